@@ -1,0 +1,63 @@
+"""The true channel, and what the transmitter and the receivers know of it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from linksim.arrays import Complex
+
+
+class Antennas(NamedTuple):
+    """(M1, M2, N)."""
+
+    user1: int
+    user2: int
+    bs: int
+
+
+@dataclass(frozen=True)
+class EstimateError:
+    """Statistics of H - estimate for one user: sqrt(variance) * user^(1/2) W bs^(1/2), with W unit Gaussian."""
+
+    variance: float = 0.0
+    user: Complex | None = None  # (M_k, M_k) with unit diagonal; None is white
+    bs: Complex | None = None  # (N, N) likewise
+
+
+@dataclass(frozen=True)
+class Channel:
+    """Both users' small-scale fading as the downlink sees it; the uplink uses the conjugate transposes.
+
+    A draw is one fade of one frame. Draws are frame-major: draw = frame * fades + fade.
+    """
+
+    h: tuple[Complex, Complex]  # (draw, M_k, N), complex128
+    error: tuple[EstimateError, EstimateError] = (EstimateError(), EstimateError())
+
+    @property
+    def draws(self) -> int:
+        return self.h[0].shape[0]
+
+    @property
+    def antennas(self) -> Antennas:
+        return Antennas(self.h[0].shape[1], self.h[1].shape[1], self.h[0].shape[2])
+
+    def take(self, draws: slice) -> "Channel":
+        return Channel((self.h[0][draws], self.h[1][draws]), self.error)
+
+
+@dataclass(frozen=True)
+class Csi:
+    """Three views of the same draws. With perfect knowledge they are one object."""
+
+    true: Channel
+    tx: Channel
+    rx: Channel
+
+    @classmethod
+    def perfect(cls, channel: Channel) -> "Csi":
+        return cls(channel, channel, channel)
+
+    def take(self, draws: slice) -> "Csi":
+        """Some of the draws. Views that were one object stay one object."""
+        parts = {id(view): view.take(draws) for view in (self.true, self.tx, self.rx)}
+        return Csi(parts[id(self.true)], parts[id(self.tx)], parts[id(self.rx)])

@@ -1,0 +1,156 @@
+"""A design (beams, powers, combiners) and the one SINR formula that everything else uses.
+
+Units: the noise has variance 1 at each antenna, a power is a share of its budget, and `snr[k]` is user k + 1's
+linear mean SNR per receive antenna at the full budget, P / (path loss * noise). With G = u^H * channel * beam,
+
+    SINR(stage) = p[s] |G[stage, s]|^2 / (1 + sum_t (left[stage, t] |G[stage, t]|^2 + leak[stage, t]) p[t])
+
+where `leak` is what the error in the channel estimate lets through, cancelled or not.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from linksim.arrays import Complex, Mask, Real
+from linksim.csi import Channel
+from linksim.layout import Layout, Receiver
+
+Snr: TypeAlias = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Precoding:
+    """What the transmitters do. A stream without power is not sent."""
+
+    beams: tuple[Complex, Complex]  # per user (draw, transmit antenna, its streams): unit norm, or zero if unused
+    powers: Real  # (draw, stream) shares of the budget
+    unconverged: Mask | None = None  # (draw,) where a solver stopped short; None if no solver ran
+    gap_bpcu: Real | None = None  # (draw,) certified distance from the optimum, where a solver gives one
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """How the streams reach one receiver's antennas at full power, as far as a channel estimate tells."""
+
+    signatures: Complex  # (draw, antenna, stream) sqrt(snr) * channel * beam
+    error_variance: Real | None = None  # (draw, stream) per antenna, of the error in each signature
+    error_shapes: tuple[Complex | None, Complex | None] = (None, None)  # per user's streams (antenna, antenna)
+
+    def leak(self, combiners: Complex, layout: Layout) -> Real | None:
+        """(draw, stage, stream) error power through unit-norm `combiners` (draw, stage, antenna)."""
+        if self.error_variance is None:
+            return None
+        through = np.stack([_quadratic_form(combiners, shape) for shape in self.error_shapes], axis=-1)
+        return through[..., layout.stream_user - 1] * self.error_variance[:, None, :]
+
+    def noise_covariance(self, powers: Real, layout: Layout) -> Complex:
+        """(draw, antenna, antenna) noise plus estimation error, at `powers` (draw, stream)."""
+        draws, antennas, _ = self.signatures.shape
+        white = np.eye(antennas, dtype=complex)
+        covariance = np.tile(white, (draws, 1, 1))
+        if self.error_variance is not None:
+            for user, shape in enumerate(self.error_shapes, 1):
+                level = (self.error_variance * powers)[:, layout.stream_user == user].sum(axis=1)
+                covariance += level[:, None, None] * (white if shape is None else shape)
+        return covariance
+
+
+def _quadratic_form(vectors: Complex, matrix: Complex | None) -> Real:
+    """v^H matrix v along the last axis of `vectors`; None is the identity."""
+    turned = vectors if matrix is None else vectors @ matrix.T
+    return np.einsum("...a,...a->...", vectors.conj(), turned).real
+
+
+def arrival(layout: Layout, receiver: Receiver, channel: Channel, beams: tuple[Complex, Complex], snr: Snr) -> Arrival:
+    """Send `beams` through `channel` to one receiver."""
+    uplink = layout.direction == "uplink"
+    signatures, variances, shapes = [], [], []
+    for user, user_beams in enumerate(beams, 1):
+        link = (user if uplink else receiver.number) - 1
+        h, error = channel.h[link], channel.error[link]
+        gain = snr[link] if user in receiver.hears else 0.0
+        if uplink:
+            # A user that is silent for part of the frame spends its energy in the rest.
+            gain /= layout.time_shares[link]
+        signatures.append(np.sqrt(gain) * ((h.conj().swapaxes(1, 2) if uplink else h) @ user_beams))
+        shapes.append(error.bs if uplink else error.user)
+        if any(each.variance for each in channel.error):
+            spread = _quadratic_form(user_beams.swapaxes(1, 2), error.user if uplink else error.bs)
+            variances.append(gain * error.variance * spread)
+    error_variance = np.concatenate(variances, axis=1) if variances else None
+    return Arrival(np.concatenate(signatures, axis=2), error_variance, (shapes[0], shapes[1]))
+
+
+@dataclass(frozen=True)
+class Gains:
+    """A design with the powers left open: all that a power allocation needs."""
+
+    layout: Layout
+    signal: Real  # (draw, stage) |G[stage, s]|^2
+    interference: Real  # (draw, stage, stream) left |G|^2 + leak
+
+    def sinr(self, powers: Real) -> Real:
+        """(draw, stage) at `powers` (draw, stream)."""
+        noise = 1.0 + np.einsum("dst,dt->ds", self.interference, powers)
+        return powers[:, self.layout.stage_stream] * self.signal / noise
+
+    def stream_rates_bpcu(self, powers: Real) -> Real:
+        """(draw, stream) Gaussian rates over the whole frame."""
+        return np.log2(1.0 + weakest_stage(self.layout, self.sinr(powers))) * self.layout.stream_time_share
+
+    def user_rates_bpcu(self, powers: Real) -> Real:
+        """(draw, user)."""
+        return per_user(self.layout, self.stream_rates_bpcu(powers))
+
+
+def weakest_stage(layout: Layout, per_stage: Real) -> Real:
+    """(..., stage) to (..., stream): the least value among the stages that must decode each stream."""
+    least = per_stage[..., layout.own_stage]
+    for stage in np.setdiff1d(np.arange(len(layout.stage_stream)), layout.own_stage):
+        stream = layout.stage_stream[stage]
+        least[..., stream] = np.minimum(least[..., stream], per_stage[..., stage])
+    return least
+
+
+def per_user(layout: Layout, per_stream: Real) -> Real:
+    """(..., stream) to (..., user), by adding."""
+    return np.stack([per_stream[..., layout.stream_user == user].sum(axis=-1) for user in (1, 2)], axis=-1)
+
+
+@dataclass(frozen=True)
+class Design:
+    """A scheme on a batch of draws, as seen through one channel estimate. Tuples follow `layout.receivers`."""
+
+    layout: Layout
+    precoding: Precoding
+    arrivals: tuple[Arrival, ...]
+    combiners: tuple[Complex, ...]  # (draw, stage, antenna): unit norm, or zero where no dimension is left
+
+    @cached_property
+    def coupling(self) -> Complex:
+        """(draw, stage, stream) G."""
+        pairs = zip(self.combiners, self.arrivals, strict=True)
+        return np.concatenate([combiners.conj() @ seen.signatures for combiners, seen in pairs], axis=1)
+
+    @cached_property
+    def leak(self) -> Real | None:
+        """(draw, stage, stream), or None with an exact estimate."""
+        pairs = zip(self.combiners, self.arrivals, strict=True)
+        leaks = [leak for combiners, seen in pairs if (leak := seen.leak(combiners, self.layout)) is not None]
+        return np.concatenate(leaks, axis=1) if leaks else None
+
+    def gains(self, residual: float = 0.0) -> Gains:
+        """`residual` is the share of a cancelled stream's power that is taken to remain."""
+        power = self.coupling.real**2 + self.coupling.imag**2
+        interference = power * self.layout.left(residual)
+        if self.leak is not None:
+            interference += self.leak
+        signal = power[:, np.arange(power.shape[1]), self.layout.stage_stream]
+        return Gains(self.layout, signal, interference)
+
+    def sinr(self, residual: float = 0.0) -> Real:
+        """(draw, stage) at the design's own powers."""
+        return self.gains(residual).sinr(self.precoding.powers)

@@ -1,0 +1,1 @@
+"""One batch of frames: transmitter, channel, receivers and link adaptation."""

@@ -1,0 +1,1 @@
+"""Seeds, stop rules, intervals, the store and executors. It knows no radio."""

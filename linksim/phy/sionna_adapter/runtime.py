@@ -1,0 +1,45 @@
+"""Load TensorFlow and Sionna quietly, on one thread."""
+
+import contextlib
+import functools
+import os
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+_STDERR = 2
+_loading = threading.Lock()
+
+
+@contextlib.contextmanager
+def quiet_stderr() -> Iterator[None]:
+    """Drop what is written to file descriptor 2: TensorFlow's C++ start-up messages obey no log level."""
+    sys.stderr.flush()
+    saved = os.dup(_STDERR)
+    with tempfile.TemporaryFile() as sink:
+        os.dup2(sink.fileno(), _STDERR)
+        try:
+            yield
+        finally:
+            os.dup2(saved, _STDERR)
+            os.close(saved)
+
+
+@functools.cache
+def load() -> tuple[Any, Any]:
+    """Return the modules `tensorflow` and `sionna.phy`."""
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    with _loading, quiet_stderr():
+        ours = "tensorflow" not in sys.modules
+        import tensorflow as tf
+
+        # A caller that already uses TensorFlow keeps its own settings.
+        if ours:
+            tf.config.threading.set_intra_op_parallelism_threads(1)
+            tf.config.threading.set_inter_op_parallelism_threads(1)
+        import sionna.phy
+
+        tf.zeros(1)  # the device search prints too
+    return tf, sionna.phy

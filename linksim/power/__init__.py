@@ -1,0 +1,1 @@
+"""Power allocation, and the capacity bounds."""

@@ -1,0 +1,1 @@
+"""A scenario becomes jobs, and their counts become tables."""
