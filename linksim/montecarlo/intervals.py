@@ -1,0 +1,51 @@
+"""95% confidence intervals for error rates."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import betaincinv
+
+from linksim.arrays import Real
+
+_TAIL = 0.025
+
+
+def clopper_pearson(errors: ArrayLike, trials: ArrayLike) -> tuple[Real, Real]:
+    """The exact interval for independent trials, element by element. NaN where there was no trial."""
+    wrong, total = np.asarray(errors, float), np.asarray(trials, float)
+    right = total - wrong
+    low = np.where(wrong > 0, betaincinv(np.maximum(wrong, 1), right + 1, _TAIL), 0.0)
+    high = np.where(right > 0, betaincinv(wrong + 1, np.maximum(right, 1), 1 - _TAIL), 1.0)
+    return np.where(total > 0, low, np.nan)[()], np.where(total > 0, high, np.nan)[()]
+
+
+def clustered(histogram: ArrayLike) -> tuple[float, float]:
+    """The interval for failed blocks / sent blocks, where the blocks of one frame may fail together.
+
+    `histogram[sent, failed]` counts frames. Each end adds one frame that is as extreme as any can be (all of its
+    blocks right, or all wrong), and takes a quantile of the beta law with the ratio's mean and variance over frames.
+    With one block a frame, or blocks that always fail together, this is Clopper-Pearson on the frames.
+    The added frame keeps the upper end honest while a rare burst has not been seen. NaN where nothing was sent.
+    """
+    table = np.asarray(histogram, float)
+    sent, failed = np.nonzero(table[1:])
+    if not sent.size:
+        return np.nan, np.nan
+    sent = sent + 1
+    frames = np.append(table[sent, failed], 1)
+    most = sent.max()
+    sent = np.append(sent, most)
+    return (
+        _quantile(frames, sent, np.append(failed, 0), _TAIL),
+        _quantile(frames, sent, np.append(failed, most), 1 - _TAIL),
+    )
+
+
+def _quantile(frames: Real, sent: ArrayLike, failed: ArrayLike, level: float) -> float:
+    """All arrays are (kind of frame,)."""
+    blocks, count = np.dot(frames, sent), frames.sum()
+    rate = np.dot(frames, failed) / blocks
+    if rate in (0, 1):
+        return float(rate)
+    variance = np.dot(frames, np.subtract(failed, rate * np.asarray(sent)) ** 2) / blocks**2 * count / (count + 1)
+    effective_trials = rate * (1 - rate) / variance - 1
+    return float(betaincinv(rate * effective_trials, (1 - rate) * effective_trials, level))

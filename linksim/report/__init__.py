@@ -1,0 +1,1 @@
+"""Tables as files, plots and the HTML page."""

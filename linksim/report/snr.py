@@ -1,0 +1,12 @@
+"""The definition of SNR, which every output states."""
+
+from collections.abc import Iterable
+
+_POWER = {"downlink": "the base station's total power", "uplink": "user 1's transmit power"}
+
+
+def snr_definition(directions: Iterable[str]) -> str:
+    """One sentence, for runs in these directions."""
+    named = sorted(set(directions))
+    power = " and ".join(_POWER[each] + (f" in the {each}" if len(named) > 1 else "") for each in named)
+    return f"SNR = P / (path loss of user 1 × noise power), user 1's mean SNR per receive antenna; P is {power}."
