@@ -1,0 +1,60 @@
+"""Gram-Schmidt, and the canonical basis of a subspace."""
+
+import numpy as np
+
+from linksim.arrays import Complex, Real
+
+# A vector is dependent if less than this part of the longest one is left of it: -120 dB, above single-precision noise.
+RANK_TOLERANCE = 1e-6
+
+
+def squared_norms(vectors: Complex) -> Real:
+    """Along the last axis."""
+    return np.einsum("...a,...a->...", vectors.real, vectors.real) + np.einsum(
+        "...a,...a->...", vectors.imag, vectors.imag
+    )
+
+
+def normalised(vectors: Complex) -> Complex:
+    """Unit norm along the last axis. Zero stays zero."""
+    norms = np.sqrt(squared_norms(vectors))[..., None]
+    return vectors / np.where(norms > 0, norms, 1.0)
+
+
+def orthonormalise(vectors: Complex, against: Complex | None = None) -> Complex:
+    """Gram-Schmidt in order, within what the orthonormal vectors `against` leave free."""
+    draws, count, size = vectors.shape
+    given = 0 if against is None else against.shape[1]
+    basis = np.zeros((draws, given + count, size), dtype=complex)
+    if against is not None:
+        basis[:, :given] = against
+    floor = RANK_TOLERANCE**2 * squared_norms(vectors).max(axis=1, initial=0.0)
+    for index in range(count):
+        earlier, rest = basis[:, : given + index], vectors[:, index, None]
+        for _ in range(2):  # the second pass removes what rounding left
+            rest = rest - (rest.conj() @ earlier.mT).conj() @ earlier
+        basis[:, given + index] = normalised(rest[:, 0]) * (squared_norms(rest[:, 0]) > floor)[:, None]
+    return basis[:, given:]
+
+
+def canonical_basis(spanning: Complex, slots: int) -> Complex:
+    """(draw, slots, entry) the basis that depends on the span of the orthonormal vectors `spanning` alone.
+
+    The unit vectors are projected onto the span and orthonormalised in order. Slots beyond the rank stay zero.
+    """
+    coordinates = orthonormalise(spanning.conj().mT)
+    order = np.argsort(squared_norms(coordinates) == 0, axis=1, kind="stable")[:, :slots]
+    return np.take_along_axis(coordinates, order[..., None], axis=1) @ spanning
+
+
+def dual_basis(vectors: Complex) -> Complex:
+    """Unit vectors within the span, each orthogonal to all of `vectors` but its own: zero forcing."""
+    units = normalised(vectors)
+    live = squared_norms(orthonormalise(units))[..., None] > 0
+    return normalised(np.linalg.pinv(units * live, rcond=RANK_TOLERANCE**2).conj().mT * live)
+
+
+def singular_directions(matrix: Complex) -> Complex:
+    """(draw, min(rows, columns), column) the right singular vectors, strongest first."""
+    _, values, right = np.linalg.svd(matrix, full_matrices=False)
+    return right.conj() * (values > RANK_TOLERANCE * values[:, :1])[..., None]

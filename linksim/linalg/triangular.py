@@ -1,0 +1,64 @@
+"""Simultaneous triangularization of two channels (Theorems 1 and 2 of Krishnamoorthy and Schober)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from linksim.arrays import Complex
+from linksim.linalg.basis import canonical_basis, orthonormalise, squared_norms
+
+
+class Dimensions(NamedTuple):
+    """How full-rank channels split the base station's space: the paper's M, and its two M-bar."""
+
+    shared: int
+    private: tuple[int, int]
+
+
+def dimensions(user1: int, user2: int, bs: int) -> Dimensions:
+    """From the antenna counts."""
+    joint, ranks = min(user1 + user2, bs), (min(user1, bs), min(user2, bs))
+    return Dimensions(sum(ranks) - joint, (joint - ranks[1], joint - ranks[0]))
+
+
+def split_space(h1: Complex, h2: Complex) -> tuple[Complex, Complex, Complex]:
+    """Theorem 2 for channels (draw, M_k, N): the shared beams, user 1's private beams and user 2's.
+
+    A user's private beams lie in the joint row space and in the other's null space. Shared beams span what is left.
+    """
+    sizes = dimensions(h1.shape[1], h2.shape[1], h1.shape[2])
+    rows1, rows2 = h1.conj(), h2.conj()
+    space1, space2 = orthonormalise(rows1), orthonormalise(rows2)
+    only1, only2 = orthonormalise(rows1, against=space2), orthonormalise(rows2, against=space1)
+    private1, private2 = canonical_basis(only1, sizes.private[0]), canonical_basis(only2, sizes.private[1])
+    if not sizes.shared:
+        return private1[:, :0], private1, private2
+    taken = orthonormalise(np.concatenate([private1, private2], axis=1))
+    rest = orthonormalise(np.concatenate([space1, only2], axis=1), against=taken)
+    return canonical_basis(rest, sizes.shared), private1, private2
+
+
+def uplink_beams(first: Complex, last: Complex) -> tuple[Complex, Complex]:
+    """Theorem 1: the beams (draw, stream, M_k) of the users with channels (draw, M_k, N), in decoding order."""
+    draws, antennas, bs = last.shape
+    sizes = dimensions(first.shape[1], antennas, bs)
+    if antennas < bs:
+        last_beams = np.tile(np.eye(antennas, dtype=complex), (draws, 1, 1))
+    else:
+        last_beams = _triangularising(last.mT)
+    last_rows = orthonormalise(last_beams @ last.conj())
+    shared_rows = last_rows[:, sizes.private[1] :]
+    free = orthonormalise(first.conj(), against=last_rows)
+    free_rows = canonical_basis(free, sizes.private[0])
+    vacant = squared_norms(shared_rows) == 0
+    if vacant.any():
+        # Rows that a rank-deficient last user leaves vacant go to the first.
+        spare = canonical_basis(orthonormalise(free, against=free_rows), sizes.shared)
+        spare = np.take_along_axis(spare, np.maximum(vacant.cumsum(axis=1) - 1, 0)[..., None], axis=1)
+        shared_rows = np.where(vacant[..., None], spare, shared_rows)
+    return _triangularising(np.concatenate([shared_rows, free_rows], axis=1) @ first.mT), last_beams
+
+
+def _triangularising(matched: Complex) -> Complex:
+    """The QL step. `matched` holds each row's best beam; a stream's beam must not reach any later row."""
+    return orthonormalise(matched[:, ::-1])[:, ::-1]

@@ -1,0 +1,58 @@
+"""The schemes that the paper compares ST with. docs/schemes.md defines them."""
+
+from functools import partial
+
+import numpy as np
+
+from linksim.csi import Channel
+from linksim.linalg.basis import (
+    RANK_TOLERANCE,
+    canonical_basis,
+    normalised,
+    orthonormalise,
+    singular_directions,
+    squared_norms,
+)
+from linksim.linalg.gsvd import gsvd_beams, user_assisted_beams
+from linksim.schemes import combiners, layouts
+from linksim.schemes.scheme import Beams, Scheme, SchemeSpec
+from linksim.schemes.st import superposed
+
+
+def _antenna_beams(spec: SchemeSpec, channel: Channel) -> Beams:
+    """One stream an antenna; with more antennas than rank, the canonical basis of what reaches the base station."""
+    one, two = (canonical_basis(orthonormalise(h.mT), min(h.shape[1:])).mT for h in channel.h)
+    return one, two
+
+
+def _singular_beams(spec: SchemeSpec, channel: Channel) -> Beams:
+    one, two = (singular_directions(h if spec.direction == "downlink" else h.conj().mT).mT for h in channel.h)
+    return one, two
+
+
+def _uplink_gsvd_beams(spec: SchemeSpec, channel: Channel) -> Beams:
+    """A user sends along the rows on which the downlink's beams would reach it."""
+    shared, *private = gsvd_beams(*channel.h)
+    beams = []
+    for user, (h, own) in enumerate(zip(channel.h, private, strict=True), 1):
+        rows = np.concatenate([shared, own] if user == spec.decoding_order[0] else [own, shared], axis=1) @ h.mT
+        reached = squared_norms(rows) > RANK_TOLERANCE**2 * squared_norms(h).max(axis=1, keepdims=True)
+        beams.append(normalised(rows * reached[..., None]).mT)
+    return beams[0], beams[1]
+
+
+def _downlink_gsvd_beams(spec: SchemeSpec, channel: Channel) -> Beams:
+    return superposed(*gsvd_beams(*channel.h))
+
+
+def _user_assisted_beams(spec: SchemeSpec, channel: Channel) -> Beams:
+    return superposed(*user_assisted_beams(*channel.h))
+
+
+ZF = Scheme(layouts.user_by_user, _antenna_beams, combiners.zero_forcing)
+MMSE = Scheme(layouts.user_by_user, _antenna_beams, combiners.linear_mmse, combiners_need_powers=True)
+SVD = Scheme(layouts.user_by_user, _singular_beams, combiners.triangular)
+UPLINK_GSVD = Scheme(layouts.uplink_rows, _uplink_gsvd_beams, combiners.uplink_diagonal)
+DOWNLINK_GSVD = Scheme(layouts.downlink_rows, _downlink_gsvd_beams, combiners.triangular)
+UA_SD = Scheme(partial(layouts.downlink_rows, shared_first=True), _user_assisted_beams, combiners.triangular)
+OMA = Scheme(layouts.time_slots, _singular_beams, combiners.triangular)

@@ -1,0 +1,94 @@
+"""Combining vectors (draw, stage, antenna) from the signatures that one receiver knows."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from linksim.arrays import Complex, Real
+from linksim.design import Arrival
+from linksim.layout import Layout, Receiver
+from linksim.linalg.basis import dual_basis, normalised, orthonormalise, squared_norms
+
+
+def _streams_of(layout: Layout, receiver: Receiver, user: int) -> list[int]:
+    """The user's streams at this receiver, last decoded first."""
+    return [stage.stream for stage in reversed(receiver.stages) if layout.streams[stage.stream].user == user]
+
+
+def _user_by_user(layout: Layout, receiver: Receiver, seen: Arrival, rows_of: Callable[[Complex], Complex]) -> Complex:
+    """Rows from each user's own signatures. A downlink user decodes the other's stream on its partner's row."""
+    users = [receiver.number] if receiver.number else receiver.hears
+    groups = [_streams_of(layout, receiver, user) for user in users]
+    rows = np.concatenate([rows_of(seen.signatures.mT[:, group]) for group in groups], axis=1)
+    row = {stream: index for index, stream in enumerate(sum(groups, []))}
+    return rows[:, [row[stage.stream if stage.stream in row else stage.partner] for stage in receiver.stages]]
+
+
+def triangular(layout: Layout, receiver: Receiver, seen: Arrival, powers: Real) -> Complex:
+    """QR detection: a stage hears none of its user's streams that are still to be decoded."""
+    return _user_by_user(layout, receiver, seen, orthonormalise)
+
+
+def zero_forcing(layout: Layout, receiver: Receiver, seen: Arrival, powers: Real) -> Complex:
+    """A stage hears no other stream of its user."""
+    return _user_by_user(layout, receiver, seen, dual_basis)
+
+
+def _common_rows(
+    layout: Layout, receiver: Receiver, seen: Arrival, rows_of: Callable[[Complex, Complex], Complex]
+) -> Complex:
+    """One row for each stream of the user that is decoded last, and one for each stream of the other that has none."""
+    last_user = layout.streams[receiver.stages[-1].stream].user
+    last, first = _streams_of(layout, receiver, last_user), _streams_of(layout, receiver, 3 - last_user)
+    partner = dict(receiver.stages)
+    shared = sum(partner[stream] >= 0 for stream in first)  # the first's first streams, on the last's last rows
+    last_signatures, first_signatures = seen.signatures.mT[:, last], seen.signatures.mT[:, first]
+    taken = squared_norms(last_signatures[:, len(last) - shared :])[..., None] > 0
+    first_signatures[:, :shared] *= ~taken
+    rows = rows_of(last_signatures, first_signatures)
+    rows[:, len(last) : len(last) + shared] += taken * rows[:, len(last) - shared : len(last)]
+    return rows[:, [(last + first).index(stage.stream) for stage in receiver.stages]]
+
+
+def uplink_triangular(layout: Layout, receiver: Receiver, seen: Arrival, powers: Real) -> Complex:
+    """The unitary detection matrix of Theorem 1."""
+
+    def rows_of(last: Complex, first: Complex) -> Complex:
+        rows = orthonormalise(last)
+        return np.concatenate([rows, orthonormalise(first, against=rows)], axis=1)
+
+    return _common_rows(layout, receiver, seen, rows_of)
+
+
+def uplink_diagonal(layout: Layout, receiver: Receiver, seen: Arrival, powers: Real) -> Complex:
+    """The inverse of the matrix that the GSVD's two channels have in common."""
+    return _common_rows(layout, receiver, seen, lambda *groups: dual_basis(np.concatenate(groups, axis=1)))
+
+
+def _mmse(layout: Layout, receiver: Receiver, seen: Arrival, powers: Real, groups: list[list[int]]) -> Complex:
+    """Each group of streams is detected linearly, with the groups before it cancelled."""
+    signatures = seen.signatures
+
+    def covariance_of(streams: list[int]) -> Complex:
+        return (signatures[..., streams] * powers[:, None, streams]) @ signatures[..., streams].conj().mT
+
+    undecoded = sorted(set(range(len(layout.streams))) - {stage.stream for stage in receiver.stages})
+    covariance = seen.noise_covariance(powers, layout) + covariance_of(undecoded)
+    rows = []
+    for group in reversed(groups):
+        covariance += covariance_of(group)
+        # At extreme SNR the noise is lost in rounding; this keeps the matrix regular.
+        loading = 1e-15 * np.einsum("daa->d", covariance).real[:, None, None] * np.eye(signatures.shape[1])
+        rows.append(np.linalg.solve(covariance + loading, signatures[..., group]).mT)
+    return normalised(np.concatenate(rows[::-1], axis=1))
+
+
+def linear_mmse(layout: Layout, receiver: Receiver, seen: Arrival, powers: Real) -> Complex:
+    """MMSE detection of all of a user's streams at once, with the user before it cancelled."""
+    users = dict.fromkeys(layout.streams[stage.stream].user for stage in receiver.stages)
+    return _mmse(layout, receiver, seen, powers, [_streams_of(layout, receiver, user)[::-1] for user in users])
+
+
+def successive_mmse(layout: Layout, receiver: Receiver, seen: Arrival, powers: Real) -> Complex:
+    """The combiners that give each stage its highest SINR."""
+    return _mmse(layout, receiver, seen, powers, [[stage.stream] for stage in receiver.stages])

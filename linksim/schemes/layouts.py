@@ -1,0 +1,69 @@
+"""Streams and decoding orders. Within a user, streams are decoded from the last to the first."""
+
+from collections.abc import Sequence
+
+from linksim.errors import InputError
+from linksim.layout import Layout, Receiver, Stage, Stream
+from linksim.linalg.triangular import dimensions
+from linksim.schemes.scheme import SchemeSpec
+
+
+def _streams(spec: SchemeSpec, counts: Sequence[int] | None = None) -> tuple[tuple[Stream, ...], dict[int, range]]:
+    """All streams, and each user's indices among them. By default a user has as many as its channel has rank."""
+    one, two = counts or [min(antennas, spec.antennas.bs) for antennas in spec.antennas[:2]]
+    indices = {1: range(one), 2: range(one, one + two)}
+    return tuple(Stream(user, n + 1) for user in (1, 2) for n in range(len(indices[user]))), indices
+
+
+def _alone(streams: Sequence[int]) -> tuple[Stage, ...]:
+    return tuple(Stage(stream) for stream in reversed(streams))
+
+
+def _paired(first: Sequence[int], second: Sequence[int]) -> tuple[Stage, ...]:
+    """Rows that carry two streams, as in SISO-NOMA."""
+    rows = reversed(list(zip(first, second, strict=True)))
+    return tuple(stage for one, other in rows for stage in (Stage(one, other), Stage(other, one)))
+
+
+def uplink_rows(spec: SchemeSpec) -> Layout:
+    """Row by row: the first user's private rows, the shared rows, the last user's private rows."""
+    streams, indices = _streams(spec)
+    first, last = (indices[user] for user in spec.decoding_order)
+    shared = dimensions(*spec.antennas).shared
+    private = len(last) - shared
+    stages = _alone(first[shared:]) + _paired(first[:shared], last[private:]) + _alone(last[:private])
+    return Layout("uplink", streams, (Receiver(0, stages),))
+
+
+def downlink_rows(spec: SchemeSpec, shared_first: bool = False) -> Layout:
+    """Private and shared rows. On a shared row, user 2 decodes user 1's stream before its own."""
+    streams, indices = _streams(spec)
+    shared = dimensions(*spec.antennas).shared
+    both = _paired(indices[1][:shared], indices[2][:shared])
+    receivers = []
+    for user, on_shared in ((1, both[::2]), (2, both)):
+        on_private = _alone(indices[user][shared:])
+        receivers.append(Receiver(user, on_shared + on_private if shared_first else on_private + on_shared))
+    return Layout("downlink", streams, tuple(receivers))
+
+
+def user_by_user(spec: SchemeSpec, counts: Sequence[int] | None = None, cancels: bool = False) -> Layout:
+    """Uplink: all of one user, then all of the other. Downlink: each its own, user 2 after user 1's if it `cancels`."""
+    streams, indices = _streams(spec, counts)
+    stages = {user: _alone(indices[user]) for user in (1, 2)}
+    if spec.direction == "uplink":
+        first, last = spec.decoding_order
+        return Layout("uplink", streams, (Receiver(0, stages[first] + stages[last]),))
+    near = stages[1] + stages[2] if cancels else stages[2]
+    return Layout("downlink", streams, (Receiver(1, stages[1]), Receiver(2, near)))
+
+
+def time_slots(spec: SchemeSpec) -> Layout:
+    """One slot for each user."""
+    if not 0.0 < spec.time_share < 1.0:
+        raise InputError(f"scheme.time_share = {spec.time_share:g} leaves a user no time. Set it between 0 and 1.")
+    streams, indices = _streams(spec)
+    receivers = tuple(
+        Receiver(user if spec.direction == "downlink" else 0, _alone(indices[user]), hears=(user,)) for user in (1, 2)
+    )
+    return Layout(spec.direction, streams, receivers, (spec.time_share, 1.0 - spec.time_share))

@@ -1,0 +1,63 @@
+"""Schemes by name."""
+
+import difflib
+import functools
+
+from linksim.errors import InputError
+from linksim.layout import Direction, Layout
+from linksim.schemes import baselines, st
+from linksim.schemes.scheme import REGISTERED, Scheme, SchemeSpec
+
+BUILT_IN: dict[Direction, dict[str, Scheme]] = {
+    "uplink": {
+        "st": st.UPLINK,
+        "zf": baselines.ZF,
+        "mmse": baselines.MMSE,
+        "svd": baselines.SVD,
+        "gsvd": baselines.UPLINK_GSVD,
+        "oma": baselines.OMA,
+    },
+    "downlink": {
+        "st": st.DOWNLINK,
+        "gsvd": baselines.DOWNLINK_GSVD,
+        "ua-sd": baselines.UA_SD,
+        "oma": baselines.OMA,
+    },
+}
+
+# Names that have a Gaussian rate region, but no beams and stages.
+REGION_ONLY = {
+    "dpc": "is the downlink's capacity region, which takes dirty paper coding",
+    "mac": "is the uplink's capacity region",
+    "hybrid": "shares time between the rate pairs of st and oma",
+    "st-upper": "is a bound on the downlink rates of st",
+    "st-lower": "is a bound on the downlink rates of st",
+}
+
+
+def names(direction: Direction) -> tuple[str, ...]:
+    """The schemes that are designs, registered ones included."""
+    return (*BUILT_IN[direction], *(name for way, name in REGISTERED if way == direction))
+
+
+def scheme_of(spec: SchemeSpec) -> Scheme:
+    """Raises an `InputError` that says why, where there is none."""
+    if scheme := spec.registered or BUILT_IN[spec.direction].get(spec.name):
+        return scheme
+    other: Direction = "uplink" if spec.direction == "downlink" else "downlink"
+    if spec.name in REGION_ONLY:
+        reason = f"{REGION_ONLY[spec.name]}: it has no beams and stages to simulate, only a Gaussian `linksim region`."
+    elif spec.name in names(other):
+        reason = f"is defined for the {other} only."
+    else:
+        nearest = difflib.get_close_matches(spec.name, names(spec.direction), n=1)
+        reason = "is not known." + "".join(f' Did you mean "{name}"?' for name in nearest)
+    raise InputError(
+        f'scheme.name = "{spec.name}" {reason} The {spec.direction} has {", ".join(names(spec.direction))}.'
+    )
+
+
+@functools.lru_cache(maxsize=1024)
+def layout(spec: SchemeSpec) -> Layout:
+    """The scheme's streams and decoding order."""
+    return scheme_of(spec).layout(spec)
