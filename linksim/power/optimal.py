@@ -1,0 +1,95 @@
+"""Powers that maximise the weighted sum rate of a design whose combiners do not depend on them."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from linksim.arrays import Ints, Mask, Real
+from linksim.design import Gains, per_user
+from linksim.layout import Layout
+from linksim.power.rule import PowerRule
+
+# "true" takes the minimum over both receivers. "upper" and "lower" are the paper's bounds on it.
+Objective: TypeAlias = Literal["true", "upper", "lower"]
+
+
+@dataclass(frozen=True)
+class Allocation:
+    powers: Real  # (draw, stream) shares of the budget
+    unconverged: Mask  # (draw,)
+    gap_bpcu: Real | None = None  # (draw,) the optimum is certified to lie at most this far above
+
+
+def allocate(gains: Gains, rule: PowerRule, objective: Objective = "true") -> Allocation:
+    """Maximise weight * R1 + (1 - weight) * R2, or R1 + R2 where each user has its own budget.
+
+    On every draw the three objectives keep their order, since each search also starts from the one below it.
+    """
+    permitted = np.ones((len(gains.signal), len(gains.layout.streams)), dtype=bool)
+    weights = stream_weights(gains.layout, rule.weight)
+    kept = lower_bound_streams(gains)
+    hint = np.zeros(kept.shape)
+    if objective == "lower":
+        permitted = kept
+    elif objective == "upper":
+        hint = allocate(gains, rule).powers
+    elif (some := ~kept.all(axis=1)).any():
+        part = Gains(gains.layout, gains.signal[some], gains.interference[some])
+        hint[some] = _search(part, weights, "lower", kept[some], hint[some]).powers
+    found = _search(gains, weights, objective, permitted, hint)
+    if rule.solver == "polyblock":
+        from linksim.power.downlink import certify
+
+        return Allocation(*certify(gains, rule, objective == "upper", permitted, found.powers))
+    return found
+
+
+def user_rates_bpcu(gains: Gains, powers: Real, objective: Objective = "true") -> Real:
+    """(draw, user) as an objective counts them: the upper bound ignores that user 2 must decode user 1's streams."""
+    if objective != "upper":
+        return gains.user_rates_bpcu(powers)
+    return per_user(gains.layout, np.log2(1.0 + gains.sinr(powers)[:, gains.layout.own_stage]))
+
+
+def stream_weights(layout: Layout, weight: float) -> Real:
+    """(stream,) what a bit of each stream is worth."""
+    if layout.stream_budget.any():
+        return np.ones(len(layout.streams))
+    return np.where(layout.stream_user == 1, weight, 1.0 - weight)
+
+
+def lower_bound_streams(gains: Gains) -> Mask:
+    """(draw, stream) what the lower bound sends: no shared stream but the last that user 2 receives no better."""
+    own, other = deciding_stages(gains.layout)
+    shared = np.flatnonzero(own != other)[:-1]
+    kept = np.ones((len(gains.signal), len(own)), dtype=bool)
+    kept[:, shared] = gains.signal[:, other[shared]] > gains.signal[:, own[shared]]
+    return kept
+
+
+def deciding_stages(layout: Layout) -> Ints:
+    """(2, stream) each stream's own stage, and the other receiver's (its own again, if there is none)."""
+    stages = np.stack([layout.own_stage, layout.own_stage])
+    others = np.setdiff1d(np.arange(len(layout.stage_stream)), layout.own_stage)
+    stages[1, layout.stage_stream[others]] = others
+    return stages
+
+
+def heard_partners(layout: Layout) -> Ints:
+    """(stream,) the other user's stream on the same row, where the stream's own stage still hears it, else -1."""
+    partners = np.array([stage.partner for receiver in layout.receivers for stage in receiver.stages])
+    partners = partners[layout.own_stage]
+    return np.where(layout.cancelled[layout.own_stage, partners], -1, partners)
+
+
+def _search(gains: Gains, weights: Real, objective: Objective, permitted: Mask, hint: Real) -> Allocation:
+    from linksim.power.search import search
+
+    layout = gains.layout
+    stages = deciding_stages(layout)
+    if objective == "upper":
+        stages[1] = stages[0]
+    signal, interference = (np.ascontiguousarray(each, dtype=float) for each in (gains.signal, gains.interference))
+    partners = heard_partners(layout)
+    return Allocation(*search(signal, interference, stages, partners, weights, layout.stream_budget, permitted, hint))
