@@ -1,0 +1,159 @@
+"""Types of scenario values. Each takes the spellings that people type, and says what it expected otherwise."""
+
+import difflib
+import math
+import re
+from collections.abc import Callable, Iterable
+from decimal import Decimal
+from typing import Any, TypeAlias
+
+from linksim.phy.mcs import MODULATIONS
+
+Reader: TypeAlias = Callable[[Any], Any]
+
+_NUMBER = re.compile(r"[+-]?(\d+(_\d+)*\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_SHOWN_CHARACTERS = 80
+
+
+def shown(value: Any) -> str:
+    """A value as TOML writes it, on one short line."""
+    if isinstance(value, list | tuple):
+        text = "[" + ", ".join(shown(each) for each in value[:_SHOWN_CHARACTERS]) + "]"
+    elif isinstance(value, dict):
+        text = "{ " + ", ".join(f"{key} = {shown(each)}" for key, each in value.items()) + " }"
+    elif isinstance(value, str):
+        text = f'"{value}"'
+    elif isinstance(value, float):
+        text = f"{value:.12g}"
+    elif isinstance(value, int) and value.bit_length() > 256:
+        text = "a huge number"
+    else:
+        text = str(value).lower() if isinstance(value, bool) else str(value)
+    text = printable(text)
+    return text if len(text) <= _SHOWN_CHARACTERS else text[:_SHOWN_CHARACTERS] + "..."
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelled out, so that a message stays one line."""
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
+def nearest(word: str, known: Iterable[str]) -> str:
+    """A sentence with the closest spelling, or nothing."""
+    close = difflib.get_close_matches(word[:_SHOWN_CHARACTERS].lower(), list(known), n=1, cutoff=0.6)
+    return f' Did you mean "{close[0]}"?' if close else ""
+
+
+def _exact(value: Any) -> Decimal:
+    """A number, bare or in quotes, without rounding."""
+    if isinstance(value, str):
+        text = value.strip().replace("\u2212", "-")
+        if re.fullmatch(r"[+-]?\d+(,\d+)+", text):
+            raise ValueError("a comma in a number is ambiguous. Write 0.5 for a decimal and 1000 for a thousand.")
+        if _NUMBER.fullmatch(text) and math.isfinite(float(text)):
+            return Decimal(text) if float(text) else Decimal(0)
+    elif isinstance(value, int) and not isinstance(value, bool):
+        return Decimal(value)
+    elif isinstance(value, float) and math.isfinite(value):
+        return Decimal(repr(value))
+    raise ValueError("expected a number, without a unit.")
+
+
+def number(low: float, high: float, *, open_low: bool = False, open_high: bool = False) -> Reader:
+    """A real number in a range. A fraction in quotes, "1/2", is one too."""
+
+    def read(value: Any) -> float:
+        if isinstance(value, str) and value.count("/") == 1:
+            top, bottom = (float(_exact(part)) for part in value.split("/"))
+            result = top / bottom if bottom else math.inf
+        else:
+            result = float(_exact(value))
+        if not low <= result <= high or (open_low and result == low) or (open_high and result == high):
+            ends = ("above" if open_low else "at least", "below" if open_high else "at most")
+            raise ValueError(f"must be {ends[0]} {low:g} and {ends[1]} {high:g}.")
+        return result + 0.0  # no negative zero
+
+    return read
+
+
+def count(low: int, high: int) -> Reader:
+    """A whole number in a range; 1e5 and 4.0 are whole."""
+
+    def read(value: Any) -> int:
+        result = _exact(value)
+        if not low <= result <= high or result != result.to_integral_value():
+            raise ValueError(f"must be a whole number from {low} to {high:_}.")
+        return int(result)
+
+    return read
+
+
+def flag(value: Any) -> bool:
+    if isinstance(value, bool):
+        return value
+    if isinstance(value, str) and value.strip().lower() in _TRUTH:
+        return _TRUTH[value.strip().lower()]
+    raise ValueError("expected true or false.")
+
+
+def text(value: Any) -> str:
+    if not isinstance(value, str):
+        raise ValueError("expected text in quotes.")
+    if len(value) > 4096 or re.search("[\ud800-\udfff]", value):
+        raise ValueError("expected valid Unicode of at most 4096 characters.")
+    return value
+
+
+def _squeezed(word: str) -> str:
+    return re.sub(r"[\s_\-\u2010-\u2015\u2212]", "", word).lower()
+
+
+def choice(names: Iterable[str] | Callable[[], Iterable[str]], aliases: dict[str, str] | None = None) -> Reader:
+    """One of `names`, whatever its letter case, spaces and hyphens."""
+
+    def read(value: Any) -> str:
+        known = list(names() if callable(names) else names)
+        word = value if isinstance(value, str) else shown(value)
+        spellings = {_squeezed(name): name for name in known} | (aliases or {})
+        if word in known:
+            return word
+        if _squeezed(word) not in spellings:
+            raise ValueError(f"expected one of {', '.join(known)}.{nearest(word, known)}")
+        return spellings[_squeezed(word)]
+
+    return read
+
+
+modulation = choice(MODULATIONS, {"4qam": "qpsk"} | {f"qam{2**bits}": name for name, bits in MODULATIONS.items()})
+
+
+def several(read: Reader, most: int, *, distinct: bool = False) -> Reader:
+    """A list; a single value is a list of one."""
+
+    def read_all(value: Any) -> tuple[Any, ...]:
+        values = value if isinstance(value, list | tuple) else [value]
+        if not 1 <= len(values) <= most:
+            raise ValueError(f"expected a list of 1 to {most} values.")
+        results = [read(each) for each in values]
+        return tuple(dict.fromkeys(results) if distinct else results)
+
+    return read_all
+
+
+def one_or(read_one: Reader, read_list: Reader) -> Reader:
+    """A single value, or a list, each kept as what it is."""
+    return lambda value: read_list(value) if isinstance(value, list | tuple) else read_one(value)
+
+
+def pair(read: Reader, *, shared: bool = True) -> Reader:
+    """[user 1, user 2]. If `shared`, a single value stands for both."""
+
+    def read_both(value: Any) -> tuple[Any, Any]:
+        if isinstance(value, list | tuple) and len(value) == 2:
+            return read(value[0]), read(value[1])
+        if shared and not isinstance(value, list | tuple):
+            return read(value), read(value)
+        raise ValueError("expected a pair, [user 1, user 2].")
+
+    return read_both

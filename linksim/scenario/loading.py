@@ -1,0 +1,177 @@
+"""From a file, a dictionary or overrides to a checked scenario."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from linksim.errors import InputError
+from linksim.phy.mcs import MODULATIONS
+from linksim.scenario import bundled, limits
+from linksim.scenario.effects import idle_keys
+from linksim.scenario.fields import nearest, printable, shown
+from linksim.scenario.link_settings import mcs_row
+from linksim.scenario.model import SECTIONS, Scenario, assemble, known_key, read_value
+from linksim.scenario.sweep import RANGE_KEYS, SNR, check_size, read_axis
+from linksim.scenario.syntax import read_toml
+
+Flat = dict[str, Any]  # by dotted key
+
+_MCS, _SPELLED_OUT = "coding.mcs", ("coding.modulation", "coding.rate")
+
+
+def load(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read a TOML file, or a bundled scenario by its name. `overrides` sets dotted keys, as `--set` does."""
+    file = bundled.locate(path)
+    try:
+        values, sweep = _read(read_toml(file))
+        source = {"source_name": file.stem, "base_dir": file.absolute().parent}
+        if not overrides:
+            return _checked(values, sweep, source)
+    except InputError as error:
+        raise InputError(f"{printable(str(path))}: {error}") from None
+    return _overridden(values, sweep, source, overrides)
+
+
+def from_dict(tables: Mapping[str, Any], base_dir: str | os.PathLike[str] = ".", name: str = "scenario") -> Scenario:
+    """The inverse of `Scenario.to_dict`. Keys may be left out, and channel.path is relative to `base_dir`."""
+    return _checked(*_read(tables), {"source_name": name, "base_dir": Path(base_dir).absolute()})
+
+
+def replace(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    source = {"source_name": scenario.source_name, "base_dir": scenario.base_dir}
+    return _overridden(scenario.changed(), dict(scenario.sweep), source, changes)
+
+
+def _plain(value: Any, depth: int = 0) -> Any:
+    """Python callers' arrays, ranges and paths as what TOML would give, with keys in their one spelling."""
+    if depth > limits.NESTING:
+        raise InputError(f"Lists and tables are nested more than {limits.NESTING} deep.")
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, list | tuple | range):
+        return [_plain(each, depth + 1) for each in value[: limits.SWEEP_POINTS + 1]]
+    if not isinstance(value, Mapping):
+        return value
+    table: dict[str, Any] = {}
+    for key, each in value.items():
+        name = ".".join(re.sub(r"[\s-]+", "_", part.strip(" \t\"'")) for part in str(key).lower().split("."))
+        if name in table:
+            raise InputError(f"{printable(name)} is given twice, in different spellings. Keep one.")
+        table[name] = _plain(each, depth + 1)
+    return table
+
+
+def _flatten(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        name = prefix + key
+        is_range = name.startswith("sweep.") and isinstance(value, dict) and any(part in value for part in RANGE_KEYS)
+        if not isinstance(value, dict) or is_range:
+            yield name, value
+        elif name in SECTIONS or name == "sweep" or name.removeprefix("sweep.") in SECTIONS:
+            yield from _flatten(value, name + ".")
+        elif not prefix and "." not in name and name not in Scenario.model_fields:
+            hint = nearest(name, [*SECTIONS, "sweep"]) or f" The sections are {', '.join(SECTIONS)} and sweep."
+            raise InputError(f"Unknown section [{printable(name[:80])}].{hint}")
+        else:
+            yield name, value
+
+
+def _given(tables: Mapping[str, Any]) -> Flat:
+    given: Flat = {}
+    for name, value in _flatten(_plain(tables)):
+        if name in given:
+            raise InputError(f"{printable(name)} is given twice. Keep one.")
+        given[name] = value
+    return given
+
+
+def _read(tables: Mapping[str, Any]) -> tuple[Flat, Flat]:
+    """The plain keys and the swept ones, each in its stored form. None stands for not set."""
+    values, sweep = {}, {}
+    for name, value in _given(tables).items():
+        if name.startswith("sweep."):
+            if value is not None:
+                sweep[name.removeprefix("sweep.")] = read_axis(name.removeprefix("sweep."), value)
+        elif known_key(name) and value is not None:
+            values[name] = read_value(name, value)
+    if _MCS in values and (both := [name for name in _SPELLED_OUT if name in values]):
+        raise InputError(f"coding.mcs and {both[0]} are both set. Give either mcs, or modulation and rate.")
+    return values, sweep
+
+
+def _unchecked(values: Flat, sweep: Flat, source: Flat) -> Scenario:
+    check_size(sweep)
+    first = {"direction": sweep["direction"][0]} if "direction" in sweep else {}
+    return assemble(first | values, sweep=sweep, **source)
+
+
+def _checked(values: Flat, sweep: Flat, source: Flat) -> Scenario:
+    scenario = _unchecked(values, sweep, source)
+    for name, reason in idle_keys(scenario).items():
+        setting = f"The sweep of {name}" if name in sweep else f"{name} = {shown(scenario.get(name))}"
+        raise InputError(f"{setting} has no effect: {reason}. Remove it, or change that.")
+    return scenario
+
+
+def _overridden(values: Flat, sweep: Flat, source: Flat, changes: Mapping[str, Any]) -> Scenario:
+    """What is set here wins: over a sweep of the same key, and over older keys that it leaves without effect."""
+    given = _given(changes)
+    new_values, new_sweep = _read(_with_ranges_joined(given))
+    named = {*new_values, *new_sweep}
+    direction = values.get("direction") or new_values.get("direction")
+    before = _unchecked(values | ({"direction": direction} if direction else {}), sweep, source)
+    values, sweep, idle_before = before.changed(), dict(sweep), idle_keys(before)
+
+    if named & set(_SPELLED_OUT) and _MCS not in named:
+        sweep.pop(_MCS, None)
+        if _MCS in values:
+            values |= _spelled_out(values.pop(_MCS), before.coding.mcs_table)
+    if "channel.noise_dbm" in named and SNR not in named:
+        sweep.pop(SNR, None)
+    if named & {"channel.bs_correlation", "channel.user_correlation"}:
+        values.pop("channel.correlation", None)
+    for name, value in given.items():
+        if value is None and not name.startswith("sweep."):
+            values.pop(name, None)
+        if value is None or not name.startswith("sweep."):
+            sweep.pop(name.removeprefix("sweep."), None)
+    if (
+        (path := new_values.get("channel.path"))
+        and bundled.is_file(path)
+        and not bundled.is_file(source["base_dir"] / path)
+    ):
+        new_values["channel.path"] = str(Path(path).absolute())
+    values, sweep = values | new_values, sweep | new_sweep
+
+    while stale := set(idle_keys(_unchecked(values, sweep, source))) - named - set(idle_before):
+        values, sweep = ({name: each for name, each in part.items() if name not in stale} for part in (values, sweep))
+    return _checked(values, sweep, source)
+
+
+def _with_ranges_joined(given: Flat) -> Flat:
+    """sweep.snr_db.from, .to and .step, set one by one, as the one range that they are."""
+    joined: Flat = {}
+    for name, value in given.items():
+        axis, _, part = name.rpartition(".")
+        if axis.startswith("sweep.") and part in RANGE_KEYS and axis not in given:
+            joined.setdefault(axis, {})[part] = value
+        else:
+            joined[name] = value
+    return joined
+
+
+def _spelled_out(mcs: tuple[Any, Any], table: int) -> Flat:
+    """coding.mcs as modulation and rate, so that one of the two can be changed and the other stays."""
+    names = {bits: name for name, bits in MODULATIONS.items()}
+
+    def convert(entry: Any, part: int) -> Any:
+        if isinstance(entry, tuple):
+            return tuple(convert(each, part) for each in entry)
+        row = mcs_row(table, entry)
+        return (names[row.bits_per_symbol], row.rate)[part]
+
+    return {name: convert(mcs, part) for part, name in enumerate(_SPELLED_OUT)}

@@ -1,0 +1,123 @@
+"""A whole scenario, and its keys by their dotted names."""
+
+import functools
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, PlainValidator
+from pydantic.fields import FieldInfo
+
+from linksim.csi import Antennas
+from linksim.errors import InputError
+from linksim.layout import Direction
+from linksim.scenario import sections
+from linksim.scenario.fields import choice, count, nearest, printable, shown, text
+from linksim.scenario.sections import Section, key
+
+DEFAULT_TX_DBM = {"downlink": 30.0, "uplink": (30.0, 20.0)}
+
+
+class Scenario(Section):
+    """A checked scenario. Make one with `load`, and variants of it with `replace`."""
+
+    direction: Direction = key(..., choice(("downlink", "uplink")), "`downlink` or `uplink`.")
+    title: str = key("", text, "Heads the plots and the report.")
+    seed: int = key(1, count(0, 2**63 - 1), "Decides all random numbers.")
+    antennas: sections.AntennasSection
+    channel: sections.ChannelSection
+    csi: sections.CsiSection
+    scheme: sections.SchemeSection
+    power: sections.PowerSection
+    coding: sections.CodingSection
+    receiver: sections.ReceiverSection
+    stop: sections.StopSection
+    region: sections.RegionSection
+    sweep: dict[str, tuple[Any, ...]] = Field(default_factory=dict)  # "snr_db" or a dotted key -> its values
+    source_name: str = "scenario"
+    base_dir: Path = Path()  # what channel.path is relative to
+
+    @property
+    def antenna_counts(self) -> Antennas:
+        return Antennas(*self.antennas.users, self.antennas.bs)
+
+    def get(self, name: str) -> Any:
+        """The value of a dotted key."""
+        return functools.reduce(getattr, name.split("."), self)
+
+    def changed(self) -> dict[str, Any]:
+        """The keys that are not at their defaults, by dotted name."""
+        defaults = {name: field.default for name, field in KEYS.items()}
+        defaults["power.tx_dbm"] = DEFAULT_TX_DBM[self.direction]
+        return {name: value for name in KEYS if (value := self.get(name)) != defaults[name]}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every key as JSON, with defaults filled in. None means not set."""
+        tables = _nested({name: _plain(self.get(name)) for name in KEYS})
+        if self.coding.mcs is not None:
+            tables["coding"] |= {"modulation": None, "rate": None}
+        return tables | {"sweep": {name: _plain(values) for name, values in self.sweep.items()}}
+
+    def replace(self, changes: dict[str, Any]) -> "Scenario":
+        """A copy with some dotted keys set, as `--set` does it."""
+        from linksim.scenario.loading import replace
+
+        return replace(self, changes)
+
+
+SECTIONS: dict[str, type[Section]] = {
+    name: field.annotation
+    for name, field in Scenario.model_fields.items()
+    if isinstance(field.annotation, type) and issubclass(field.annotation, Section)
+}
+KEYS: dict[str, FieldInfo] = {name: field for name, field in Scenario.model_fields.items() if field.description} | {
+    f"{section}.{name}": field for section, model in SECTIONS.items() for name, field in model.model_fields.items()
+}
+
+
+def known_key(name: str, also: tuple[str, ...] = ()) -> str:
+    """`name` if it is a key; else an error with the nearest right spelling."""
+    if name in KEYS or name in also:
+        return name
+    if name in SECTIONS or name == "sweep":
+        raise InputError(f"{name} is a section, not a key. Write [{name}] on a line, with its keys below it.")
+    known = [*KEYS, *(also or ["sweep.snr_db"])]
+    section, _, last = name.rpartition(".")
+    elsewhere = [each for each in known if each.rpartition(".")[2] == last]
+    siblings = [each.rpartition(".")[2] for each in known if each.rpartition(".")[0] == section]
+    if elsewhere:
+        hint = f' Did you mean "{elsewhere[0]}"?' + ("" if "." in elsewhere[0] else " It goes above the first section.")
+    elif section in SECTIONS:
+        hint = nearest(last, siblings).replace('"', f'"{section}.', 1) or f" [{section}] has {', '.join(siblings)}."
+    else:
+        hint = nearest(name, known) or f" The sections are {', '.join(SECTIONS)} and sweep."
+    raise InputError(f"Unknown key {printable(name[:80])}.{hint}")
+
+
+def read_value(name: str, value: Any, where: str = "") -> Any:
+    """`value` in the one form that the key `name` stores."""
+    read: Any = next(each.func for each in KEYS[name].metadata if isinstance(each, PlainValidator))
+    try:
+        return read(value)
+    except ValueError as error:
+        raise InputError(f"{where}{name} = {shown(value)}: {error}") from None
+
+
+def assemble(values: dict[str, Any], **rest: Any) -> Scenario:
+    """A scenario from dotted keys whose values have been through `read_value`."""
+    if "direction" not in values:
+        raise InputError('direction is missing. Put direction = "downlink" or "uplink" above the first section.')
+    tables = _nested({"power.tx_dbm": DEFAULT_TX_DBM[values["direction"]]} | values)
+    parts = {name: model.model_construct(**tables.get(name, {})) for name, model in SECTIONS.items()}
+    return Scenario.model_construct(**(tables | parts | rest))
+
+
+def _nested(values: dict[str, Any]) -> dict[str, Any]:
+    tables: dict[str, Any] = {}
+    for name, value in values.items():
+        section, _, last = name.rpartition(".")
+        (tables.setdefault(section, {}) if section else tables)[last] = value
+    return tables
+
+
+def _plain(value: Any) -> Any:
+    return [_plain(each) for each in value] if isinstance(value, tuple) else value

@@ -1,0 +1,84 @@
+"""The [sweep] section: its values, their labels, and all their combinations."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Any
+
+from linksim.errors import InputError
+from linksim.scenario import limits
+from linksim.scenario.fields import number, shown
+from linksim.scenario.model import Scenario, assemble, known_key, read_value
+
+SNR = "snr_db"
+RANGE_KEYS = ("from", "to", "step")
+_NOT_SWEPT = {
+    "title": "it changes no result",
+    "region.schemes": "one region already shows all of its schemes",
+    "region.signalling": "one region already shows all of them",
+}
+
+
+def read_axis(name: str, given: Any) -> tuple[Any, ...]:
+    """The distinct values of one swept key, in the order given."""
+    try:
+        known_key(name, also=(SNR,))
+    except InputError as error:
+        raise InputError(f"[sweep]: {error}") from None
+    if name in _NOT_SWEPT:
+        raise InputError(f"{name} cannot be swept: {_NOT_SWEPT[name]}. Move it out of [sweep].")
+    try:
+        values = _range(given) if isinstance(given, dict) else given if isinstance(given, list | tuple) else [given]
+        if not 1 <= len(values) <= limits.SWEEP_POINTS:
+            raise ValueError(f"expected 1 to {limits.SWEEP_POINTS:_} values.")
+        if name == SNR:
+            return tuple(dict.fromkeys(map(number(-limits.SNR_DB, limits.SNR_DB), values)))
+    except ValueError as error:
+        raise InputError(f"sweep.{name} = {shown(given)}: {error}") from None
+    distinct: dict[Any, Any] = {}
+    for each in values:
+        value = read_value(name, each, where="[sweep]: ")
+        # One value for both users stays one value, so that its column is numeric.
+        single = isinstance(value, tuple) and not isinstance(each, list | tuple)
+        distinct.setdefault(value, value[0] if single else value)
+    return tuple(distinct.values())
+
+
+def _range(given: dict[str, Any]) -> list[float]:
+    """In decimal arithmetic, so that 0.1 + 0.2 is 0.3."""
+    if set(given) != set(RANGE_KEYS):
+        raise ValueError("a range has exactly the keys from, to and step.")
+    start, end, step = (Decimal(repr(number(-1e15, 1e15)(given[part]))) for part in RANGE_KEYS)
+    if not step or (end - start) * step < 0:
+        raise ValueError("this step does not lead from `from` to `to`.")
+    steps = (end - start) / step
+    if steps >= limits.SWEEP_POINTS:
+        raise ValueError(f"that is more than {limits.SWEEP_POINTS:_} points. Take a larger step.")
+    # Both ends are included, also where the last step is a short one.
+    inner = math.ceil(steps - Decimal("1e-9"))
+    return [float(start + index * step) for index in range(inner)] + [float(end)]
+
+
+def check_size(sweep: dict[str, tuple[Any, ...]]) -> None:
+    if math.prod(len(values) for values in sweep.values()) > limits.SWEEP_POINTS:
+        sizes = " x ".join(f"{len(values)} {name}" for name, values in sweep.items())
+        raise InputError(f"[sweep] has {sizes}: more than {limits.SWEEP_POINTS:_} points. Split it into several runs.")
+
+
+def label(value: Any) -> Any:
+    """A swept value as a table cell: a number where it is one, else text."""
+    if isinstance(value, tuple):
+        return "[" + ", ".join(f"{each:.12g}" if isinstance(each, float) else str(label(each)) for each in value) + "]"
+    return value
+
+
+def curves(scenario: Scenario, without: frozenset[str] = frozenset()) -> Iterator[tuple[dict[str, Any], Scenario]]:
+    """Each combination of the swept keys but snr_db and `without`: its values, and its scenario."""
+    axes = {name: values for name, values in scenario.sweep.items() if name != SNR and name not in without}
+    left = {name: values for name, values in scenario.sweep.items() if name == SNR}
+    base = scenario.changed()
+    for combination in itertools.product(*axes.values()):
+        chosen = dict(zip(axes, combination, strict=True))
+        values = base | {name: read_value(name, value) for name, value in chosen.items()}
+        yield chosen, assemble(values, sweep=left, source_name=scenario.source_name, base_dir=scenario.base_dir)
