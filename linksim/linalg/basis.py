@@ -3,6 +3,7 @@
 import numpy as np
 
 from linksim.arrays import Complex, Real
+from linksim.linalg.compiled import use_kernels
 
 # A vector is dependent if less than this part of the longest one is left of it: -120 dB, above single-precision noise.
 RANK_TOLERANCE = 1e-6
@@ -10,9 +11,7 @@ RANK_TOLERANCE = 1e-6
 
 def squared_norms(vectors: Complex) -> Real:
     """Along the last axis."""
-    return np.einsum("...a,...a->...", vectors.real, vectors.real) + np.einsum(
-        "...a,...a->...", vectors.imag, vectors.imag
-    )
+    return np.einsum("...a->...", vectors.real**2 + vectors.imag**2)
 
 
 def normalised(vectors: Complex) -> Complex:
@@ -23,18 +22,12 @@ def normalised(vectors: Complex) -> Complex:
 
 def orthonormalise(vectors: Complex, against: Complex | None = None) -> Complex:
     """Gram-Schmidt in order, within what the orthonormal vectors `against` leave free."""
-    draws, count, size = vectors.shape
-    given = 0 if against is None else against.shape[1]
-    basis = np.zeros((draws, given + count, size), dtype=complex)
-    if against is not None:
-        basis[:, :given] = against
-    floor = RANK_TOLERANCE**2 * squared_norms(vectors).max(axis=1, initial=0.0)
-    for index in range(count):
-        earlier, rest = basis[:, : given + index], vectors[:, index, None]
-        for _ in range(2):  # the second pass removes what rounding left
-            rest = rest - (rest.conj() @ earlier.mT).conj() @ earlier
-        basis[:, given + index] = normalised(rest[:, 0]) * (squared_norms(rest[:, 0]) > floor)[:, None]
-    return basis[:, given:]
+    against = vectors[:, :0] if against is None else against
+    if use_kernels():
+        from linksim.linalg import kernels
+
+        return kernels.orthonormalise(vectors, against, RANK_TOLERANCE)
+    return _plain_gram_schmidt(vectors, against, squared_norms(vectors).max(axis=1, initial=0.0))
 
 
 def canonical_basis(spanning: Complex, slots: int) -> Complex:
@@ -42,9 +35,25 @@ def canonical_basis(spanning: Complex, slots: int) -> Complex:
 
     The unit vectors are projected onto the span and orthonormalised in order. Slots beyond the rank stay zero.
     """
-    coordinates = orthonormalise(spanning.conj().mT)
+    if use_kernels():
+        from linksim.linalg import kernels
+
+        return kernels.canonical_basis(spanning, slots, RANK_TOLERANCE)
+    projections = spanning.conj().mT
+    coordinates = _plain_gram_schmidt(projections, projections[:, :0], np.ones(len(spanning)))
     order = np.argsort(squared_norms(coordinates) == 0, axis=1, kind="stable")[:, :slots]
     return np.take_along_axis(coordinates, order[..., None], axis=1) @ spanning
+
+
+def _plain_gram_schmidt(vectors: Complex, against: Complex, squared_scale: Real) -> Complex:
+    basis = np.concatenate([against, np.zeros_like(vectors)], axis=1)
+    for index in range(against.shape[1], basis.shape[1]):
+        earlier, rest = basis[:, :index], vectors[:, index - against.shape[1], None]
+        for _ in range(2):  # the second pass removes what rounding left
+            rest = rest - (rest.conj() @ earlier.mT).conj() @ earlier
+        independent = squared_norms(rest[:, 0]) > RANK_TOLERANCE**2 * squared_scale
+        basis[:, index] = normalised(rest[:, 0]) * independent[:, None]
+    return basis[:, against.shape[1] :]
 
 
 def dual_basis(vectors: Complex) -> Complex:

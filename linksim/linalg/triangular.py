@@ -42,10 +42,8 @@ def uplink_beams(first: Complex, last: Complex) -> tuple[Complex, Complex]:
     """Theorem 1: the beams (draw, stream, M_k) of the users with channels (draw, M_k, N), in decoding order."""
     draws, antennas, bs = last.shape
     sizes = dimensions(first.shape[1], antennas, bs)
-    if antennas < bs:
-        last_beams = np.tile(np.eye(antennas, dtype=complex), (draws, 1, 1))
-    else:
-        last_beams = _triangularising(last.mT)
+    identity = np.broadcast_to(np.eye(antennas, dtype=complex), (draws, antennas, antennas))
+    last_beams = identity if antennas < bs else _triangularising(last.mT)
     last_rows = orthonormalise(last_beams @ last.conj())
     shared_rows = last_rows[:, sizes.private[1] :]
     free = orthonormalise(first.conj(), against=last_rows)
