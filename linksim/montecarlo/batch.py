@@ -1,0 +1,63 @@
+"""What a worker does: count a few units."""
+
+import functools
+import os
+import pickle
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import threadpoolctl
+
+from linksim.errors import InputError
+from linksim.montecarlo.counts import SECONDS_PREFIX, Packed, pack
+from linksim.montecarlo.job import Counts
+from linksim.version import versions
+
+Calls: TypeAlias = Sequence[Callable[[], Counts]]
+
+
+@dataclass(frozen=True)
+class Batch:
+    units: list[Packed]
+    unit_seconds: list[float]
+    block_seconds: Counter[str]  # by block of the chain, over all units
+
+
+def count(calls: Calls) -> Batch:
+    batch = Batch([], [], Counter())
+    for call in calls:
+        start = time.perf_counter()
+        counts = dict(call())
+        for name in [name for name in counts if name.startswith(SECONDS_PREFIX)]:
+            batch.block_seconds[name.removeprefix(SECONDS_PREFIX)] += np.sum(counts.pop(name)).item()
+        batch.units.append(pack(counts))
+        batch.unit_seconds.append(time.perf_counter() - start)
+    return batch
+
+
+def count_elsewhere(expected: dict[str, str], caller_pid: int, pickled_calls: bytes) -> Batch:
+    """The calls stay pickled until the versions are checked, since other versions may fail to read them."""
+    check_versions(expected, versions(), "A worker")
+    if os.getpid() != caller_pid:
+        _hold_blas_for_good()
+    return count(pickle.loads(pickled_calls))
+
+
+def check_versions(here: dict[str, str], there: dict[str, str], who: str) -> None:
+    differences = [f"{name} {there.get(name)} (here {here[name]})" for name in here if there.get(name) != here[name]]
+    if differences:
+        raise InputError(f"{who} has {', '.join(differences)}. Install the same versions on every machine.")
+
+
+def one_blas_thread() -> Any:
+    """A context manager. More threads would fight the other workers, and could change the order of float sums."""
+    import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, and only a loaded one can be limited
+
+    return threadpoolctl.threadpool_limits(1)
+
+
+_hold_blas_for_good = functools.cache(one_blas_thread)

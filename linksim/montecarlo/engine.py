@@ -1,0 +1,185 @@
+"""Run jobs to their stops.
+
+Units go into the store as they arrive, and a job's totals are read from the store in unit order. So one path serves
+new and resumed runs, and neither the workers nor the order of arrival can change a result.
+"""
+
+import contextlib
+import heapq
+import time
+from collections.abc import Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+
+from linksim.montecarlo.batch import Batch, one_blas_thread
+from linksim.montecarlo.errors import RunError
+from linksim.montecarlo.executors import Workers, open_workers
+from linksim.montecarlo.interrupts import reliable_interrupts
+from linksim.montecarlo.job import Job, Record
+from linksim.montecarlo.progress import Effort, Progress, Watcher
+from linksim.montecarlo.store import Store
+from linksim.montecarlo.tally import Tally
+
+_COMMIT_SECONDS = 1.0  # the most work that a kill can lose, beside the batches under way
+_TICK_SECONDS = 0.2
+_MAX_LOSSES = 8  # of one batch, before its workers' deaths count as its own fault
+
+
+def run_jobs(jobs: Sequence[Job], workers: int | None = None, watcher: Watcher | None = None) -> list[Record]:
+    """Run on this machine and keep nothing. Returns one record for each job."""
+    with contextlib.closing(open_workers(workers)) as pool, Store() as store:
+        engine = Engine(jobs, store, pool, watcher)
+        engine.run()
+        return engine.records()
+
+
+class Engine:
+    """Points take turns, the least advanced first, so that an interrupted run has something for each of them."""
+
+    def __init__(self, jobs: Sequence[Job], store: Store, workers: Workers, watcher: Watcher | None = None) -> None:
+        self._store, self._workers, self._watcher = store, workers, watcher or Watcher()
+        self._start = self._next_tick = self._next_commit = time.monotonic()
+        self.tallies = [Tally(position, job, store) for position, job in enumerate(jobs)]
+        self._changed = {tally for tally in self.tallies if tally.advance()}
+        self.effort = Effort(reused_trials=sum(tally.record.trials for tally in self.tallies))
+        self._open = {tally for tally in self.tallies if not tally.record.complete}
+        self._ready = sorted((tally.counted_units, tally.position) for tally in self._open)  # a heap
+        self._held: dict[Tally, None] = {}  # waiting for units under way before they ask for more
+        self._under_way: dict[Future[Batch], tuple[Tally, list[int]]] = {}
+        self._losses: dict[tuple[int, int], int] = {}
+        self._said: str | None = None
+
+    def records(self) -> list[Record]:
+        """Of the jobs with at least one unit."""
+        return [tally.record for tally in self.tallies if tally.record.trials]
+
+    def run(self) -> None:
+        """However it ends, what has finished is committed."""
+        try:
+            with reliable_interrupts() as check_interrupt, one_blas_thread():
+                while self._open:
+                    check_interrupt()
+                    self._keep_up()
+                    self._fill()
+                    self._collect()
+        except BaseException:
+            with contextlib.suppress(Exception):  # the first failure is the one to report
+                self._salvage()
+            raise
+        finally:
+            self.effort.wall_seconds = time.monotonic() - self._start
+        self._commit()
+
+    def _fill(self) -> None:
+        count = self._workers.count()
+        if count == 0:
+            self._say_once("Waiting for a worker to join the cluster.")
+        while self._ready and len(self._under_way) < count * self._workers.batches_each:
+            tally = self.tallies[heapq.heappop(self._ready)[1]]
+            self._advance(tally)  # another job may have the same units
+            if tally.record.complete:
+                continue
+            if units := tally.take():
+                self._submit(tally, units)
+                heapq.heappush(self._ready, (tally.next_unit, tally.position))
+            else:
+                self._held[tally] = None
+        for tally in self._held:
+            while len(self._under_way) < count and (units := tally.take(idle_workers=count)):
+                self._submit(tally, units)
+
+    def _submit(self, tally: Tally, units: list[int]) -> None:
+        if not tally.prepared:
+            tally.job.prepare(self._watcher.say)
+            tally.prepared = True
+        calls = [tally.job.task(unit, tally.trials(unit)) for unit in units]
+        self._under_way[self._workers.submit(calls)] = tally, units
+
+    def _collect(self) -> None:
+        if not self._under_way:
+            time.sleep(_TICK_SECONDS if self._open else 0)
+            return
+        for future in wait(self._under_way, _TICK_SECONDS, FIRST_COMPLETED).done:
+            tally, units = self._under_way.pop(future)
+            error = None if future.cancelled() else future.exception()
+            lost = future.cancelled() or error is not None
+            if not lost:
+                self._keep(tally, units, future.result())
+            elif not tally.record.complete:  # what happens past a stop must not change the outcome
+                self._note_loss(tally, units[0], error)
+            tally.release(units, lost)
+            self._advance(tally)
+            if tally in self._held:
+                del self._held[tally]
+                heapq.heappush(self._ready, (tally.next_unit, tally.position))
+
+    def _keep(self, tally: Tally, units: list[int], batch: Batch) -> None:
+        trials = [tally.trials(unit) for unit in units]
+        self._store.add_units(tally.point, zip(units, trials, batch.units, strict=True))
+        tally.unit_seconds = sum(batch.unit_seconds) / sum(trials) * tally.job.unit_trials
+        self.effort.computed_trials += sum(trials)
+        self.effort.unit_seconds += sum(batch.unit_seconds)
+        self.effort.block_seconds.update(batch.block_seconds)
+        self._said = None
+
+    def _note_loss(self, tally: Tally, unit: int, error: BaseException | None) -> None:
+        if error is not None and not self._workers.lost(error):
+            raise error
+        losses = self._losses[tally.position, unit] = self._losses.get((tally.position, unit), 0) + 1
+        if losses >= _MAX_LOSSES:
+            raise RunError(
+                f"Workers died {losses} times over the same work, most likely for lack of memory. "
+                "Run again with fewer --workers to resume."
+            ) from error
+        self._say_once("A worker was lost. Its work is being redone.")
+
+    def _say_once(self, text: str) -> None:
+        if text != self._said:
+            self._said = text
+            self._watcher.say(text)
+
+    def _advance(self, tally: Tally) -> None:
+        if tally.advance():
+            self._changed.add(tally)
+            if tally.record.complete:
+                self._open.discard(tally)
+                self._watcher.finished(tally.record)
+
+    def _salvage(self) -> None:
+        for future, (tally, units) in self._under_way.items():
+            if future.done() and not future.cancelled() and future.exception() is None:
+                self._keep(tally, units, future.result())
+        for tally in self._open:
+            tally.advance()
+        self._changed = {tally for tally in self.tallies if tally.record.trials}
+        self._commit()
+
+    def _commit(self) -> None:
+        self._store.commit({tally.position: tally.record for tally in self._changed})
+        self._changed = set()
+
+    def _keep_up(self) -> None:
+        now = time.monotonic()
+        if now >= self._next_commit:
+            self._commit()
+            self._next_commit = time.monotonic() + _COMMIT_SECONDS
+        if now >= self._next_tick:
+            now = time.monotonic()
+            progress = self._progress()
+            self._next_tick = now + max(_TICK_SECONDS, 100 * (time.monotonic() - now))  # it visits every point
+            self._watcher.progress(progress)
+
+    def _progress(self) -> Progress:
+        timed = [tally.unit_seconds for tally in self.tallies if tally.unit_seconds]
+        left = None
+        if timed:
+            usual = sorted(timed)[len(timed) // 2]
+            # A point's first unit may have waited for imports and the compiler.
+            seconds = sum(
+                tally.units_left() * (tally.unit_seconds if tally.unit_seconds and tally.counted_units > 1 else usual)
+                for tally in self._open
+            )
+            settled = len(timed) > 2 * self._workers.count() or any(each.counted_units > 2 for each in self._open)
+            left = seconds / max(1, self._workers.count()) if settled else None
+        trials = sum(tally.record.trials for tally in self.tallies)
+        points = len(self.tallies)
+        return Progress(points - len(self._open), points, trials, time.monotonic() - self._start, left)

@@ -1,0 +1,39 @@
+"""What the engine tells while it runs, and what it measured when it is done."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from linksim.montecarlo.job import Record
+
+
+@dataclass(frozen=True)
+class Progress:
+    points_done: int
+    points: int
+    trials: int  # in the totals, stored ones included
+    seconds: float
+    seconds_left: float | None  # None until enough units have been timed
+
+
+@dataclass
+class Effort:
+    """The work of this run alone."""
+
+    reused_trials: int = 0
+    computed_trials: int = 0  # with those past a stop
+    wall_seconds: float = 0.0
+    unit_seconds: float = 0.0  # summed over workers
+    block_seconds: Counter[str] = field(default_factory=Counter)
+
+
+class Watcher:
+    """Hears nothing. Subclass it to show progress."""
+
+    def say(self, text: str) -> None:
+        """Something that explains a wait."""
+
+    def finished(self, record: Record) -> None:
+        """A point reached its stop in this run."""
+
+    def progress(self, progress: Progress) -> None:
+        """Called a few times a second."""
