@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Run:
     """The tables of one run, with the scenario that gave them."""
 
@@ -15,3 +15,8 @@ class Run:
     tables: dict[str, pd.DataFrame]
     notes: list[str] = field(default_factory=list)
     point_columns: tuple[str, ...] = ("scheme", "snr_db")  # the leading columns of every table, which name a point
+    versions: list[dict[str, str]] = field(default_factory=list)  # each set of versions that has computed units
+
+    @property
+    def main_table(self) -> str:
+        return "users" if "users" in self.tables else "region"

@@ -1,13 +1,16 @@
 """The look that all plots share. Draw inside `with look():`, or decorate the function with `@look()`."""
 
 import contextlib
+import io
 import textwrap
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from linksim.report.run import Run
 from linksim.report.snr import snr_definition
@@ -30,7 +33,7 @@ _LOOK: dict[Any, Any] = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.linewidth": 0.6,
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "grid.color": "#dddddd",
     "grid.linewidth": 0.5,
     "lines.linewidth": 1.2,
@@ -49,9 +52,27 @@ def look() -> Iterator[None]:
         yield
 
 
+class _Figure(Figure):
+    """Keeps the look when the caller saves it later, and shows in a notebook without pyplot."""
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with look(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")  # users' text in a script that the font lacks
+            super().savefig(*args, **kwargs)
+
+    def _repr_png_(self) -> bytes:
+        return png(self, dpi=120)
+
+
+def png(figure: Figure, dpi: int = 200) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi)
+    return buffer.getvalue()
+
+
 def new_figure(width_inches: float = PAGE_INCHES, height_inches: float = 3.6) -> Figure:
-    """A figure that needs no display and no pyplot. Put its legend at "outside right upper" or inside the axes."""
-    return Figure(figsize=(width_inches, height_inches), layout="constrained")
+    """A figure that needs no display and no pyplot."""
+    return _Figure(figsize=(width_inches, height_inches), layout="constrained")
 
 
 def series(index: int) -> dict[str, Any]:

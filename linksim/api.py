@@ -1,0 +1,105 @@
+"""Run a scenario from Python, or open a stored run."""
+
+import dataclasses
+import os
+from pathlib import Path
+from typing import Any
+
+from linksim.errors import InputError
+from linksim.montecarlo.executors import open_workers
+from linksim.montecarlo.progress import Watcher
+from linksim.report import files
+from linksim.report.progress import watching
+from linksim.report.result import Result
+from linksim.scenario import Scenario, from_dict, load
+from linksim.scenario.effects import Command
+from linksim.studies import runner
+
+Source = Scenario | str | os.PathLike[str] | dict[str, Any]
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C ended a run. `result` holds what was done."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__()
+        self.result = result
+
+
+def run(
+    scenario: Source,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    executor: Any = None,
+    progress: bool = False,
+) -> Result:
+    """Simulate the coded link.
+
+    scenario: from `load`; or a file, a bundled name, or a dictionary with a file's keys.
+    out: a folder for the store, tables, plots and report. The same call resumes it. Without it nothing is written.
+    workers: local processes; by default, one for each core that this process may use.
+    scheduler: the address of a Dask scheduler.
+    executor: a Dask client, or any `concurrent.futures.Executor` (then `workers` says its size). It is left open.
+    progress: show progress on standard error.
+    """
+    with watching("run", progress) as watcher:
+        return simulate(scenario, "run", out, workers, scheduler, executor, watcher)
+
+
+def region(
+    scenario: Source,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    executor: Any = None,
+    progress: bool = False,
+) -> Result:
+    """Compute ergodic rate regions. The arguments are those of `run`."""
+    with watching("region", progress) as watcher:
+        return simulate(scenario, "region", out, workers, scheduler, executor, watcher)
+
+
+def open_result(folder: str | os.PathLike[str]) -> Result:
+    """The result that an output folder holds, finished or not. It needs the folder's store and nothing else."""
+    path = _folder(folder)
+    return dataclasses.replace(Result.of(runner.read(path)), label=path.resolve().name)
+
+
+def simulate(
+    source: Source,
+    command: Command,
+    out: str | os.PathLike[str] | None,
+    workers: int | None,
+    scheduler: str | None,
+    executor: Any,
+    watcher: Watcher,
+) -> Result:
+    scenario, folder = _scenario(source), None if out is None else _folder(out)
+    with runner.execute(scenario, command, folder, open_workers(workers, scheduler, executor), watcher) as outcome:
+        result = Result.of(outcome)
+        if folder is not None:
+            watcher.say("Writing tables and plots.")
+            files.write_tables(result, folder)
+            files.write_plots([result], folder)
+    if outcome.interrupted:
+        raise Interrupted(result)
+    return result
+
+
+def _scenario(source: Source) -> Scenario:
+    if isinstance(source, Scenario):
+        return source
+    if isinstance(source, dict):
+        return from_dict(source)
+    if isinstance(source, str | os.PathLike):
+        return load(source)
+    raise InputError(f"scenario must come from linksim.load, or be a path, a name or a dictionary, not {source!r}.")
+
+
+def _folder(given: str | os.PathLike[str]) -> Path:
+    if not os.fspath(given).strip():
+        raise InputError("The folder's name is empty. Name one, such as results/first.")
+    return Path(os.path.expanduser(given))  # noqa: PTH111  Path.expanduser raises for an unknown user

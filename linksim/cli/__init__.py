@@ -1,0 +1,27 @@
+"""The `linksim` command."""
+
+import io
+import sys
+
+from linksim.errors import InputError
+from linksim.montecarlo.errors import RunError
+
+EXIT_FAILED, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show must not end a run
+    try:
+        from linksim.cli.commands import app
+
+        app(prog_name="linksim")
+    except KeyboardInterrupt:
+        sys.exit(EXIT_INTERRUPTED)
+    except (InputError, RunError) as error:
+        print(f"linksim: {error}", file=sys.stderr)
+        sys.exit(EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILED)
+    except MemoryError:
+        print("linksim: out of memory. Run again with fewer --workers to resume.", file=sys.stderr)
+        sys.exit(EXIT_FAILED)

@@ -1,0 +1,120 @@
+"""The commands and their options. Each imports what it needs when it runs, so that `--help` answers at once."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from linksim.version import NUMERICS_REVISION, VERSION
+
+if TYPE_CHECKING:
+    from linksim.scenario import Scenario
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+Source = Annotated[str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a name from `linksim examples`.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Set a dotted key to a TOML value. Repeatable.")
+]
+Out = Annotated[
+    str | None, typer.Option(metavar="DIR", help="The output folder, which resumes. Default: results/SCENARIO.")
+]
+WorkerCount = Annotated[
+    int | None, typer.Option(metavar="N", help="Local processes. Default: one for each usable core.")
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
+Profile = Annotated[bool, typer.Option("--profile", help="Print the time that each block of the chain took.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"linksim {VERSION}, numerics revision {NUMERICS_REVISION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """A link-level simulator for two-user MIMO-NOMA, with 5G LDPC codes and QAM."""
+
+
+def _load(source: str, settings: list[str] | None) -> "Scenario":
+    from linksim.scenario import load, parse_override
+
+    return load(source, dict(parse_override(each) for each in settings or ()))
+
+
+@app.command()
+def run(
+    scenario: Source,
+    out: Out = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    settings: Settings = None,
+    profile: Profile = False,
+) -> None:
+    """Simulate the coded link: BLER, goodput, error propagation."""
+    from linksim.cli.simulate import simulate
+
+    simulate(_load(scenario, settings), "run", out, workers, scheduler, profile)
+
+
+@app.command()
+def region(
+    scenario: Source,
+    out: Out = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    settings: Settings = None,
+    profile: Profile = False,
+) -> None:
+    """Compute ergodic rate regions."""
+    from linksim.cli.simulate import simulate
+
+    simulate(_load(scenario, settings), "region", out, workers, scheduler, profile)
+
+
+@app.command()
+def check(scenario: Source, settings: Settings = None) -> None:
+    """Show streams, order, SNRs and codes; simulate nothing."""
+    from linksim.cli.check import show
+
+    show(_load(scenario, settings))
+
+
+@app.command()
+def plot(
+    folders: Annotated[list[str], typer.Argument(metavar="DIR...", help="Output folders of `run` or `region`.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Where to write. Default: the folder itself; for several, results/comparison."
+        ),
+    ] = None,
+    label: Annotated[
+        list[str] | None, typer.Option(metavar="TEXT", help="A run's name in the legend, once for each folder.")
+    ] = None,
+) -> None:
+    """Draw stored results again, several runs on one figure."""
+    from linksim.cli.plot import redraw
+
+    redraw(folders, out, label)
+
+
+@app.command()
+def examples(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The scenario to print.")] = None,
+) -> None:
+    """List the bundled scenarios, or print one to start from."""
+    from linksim import scenario
+
+    if name is not None:
+        print(scenario.example_text(name), end="")
+        return
+    described = scenario.examples()
+    width = max(map(len, described), default=0)
+    for each, description in described.items():
+        print(f"{each:<{width}}  {description}")

@@ -1,0 +1,52 @@
+"""Write an output folder."""
+
+import contextlib
+import io
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from linksim.montecarlo.database import file_failure
+from linksim.report import export
+from linksim.report.page import page
+from linksim.report.run import Run
+from linksim.report.summary import summary
+
+PAGE_NAME = "report.html"
+
+
+def write_tables(run: Run, folder: Path) -> None:
+    for name, table in run.tables.items():
+        write(folder / f"{name}.csv", export.csv(table))
+    write(folder / "summary.txt", (summary(run) + "\n").encode(errors="replace"))
+    write(folder / "scenario-as-run.toml", export.toml(run.scenario).encode(errors="replace"))
+    write(folder / "tables.mat", export.mat(run))
+
+
+def write_plots(runs: Sequence[Run], folder: Path) -> None:
+    """Each plot as PNG and PDF, and the page."""
+    from linksim.report import plots, style
+
+    pictures = {}
+    for name, figure in plots.figures(runs).items():
+        pictures[name] = style.png(figure)
+        write(folder / f"{name}.png", pictures[name])
+        figure.set_layout_engine("none")  # the layout is done, and is half of the drawing time
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format="pdf", metadata={"CreationDate": None})
+        write(folder / f"{name}.pdf", buffer.getvalue())
+    write(folder / PAGE_NAME, page(runs, pictures).encode(errors="replace"))
+
+
+def write(path: Path, data: bytes) -> None:
+    """All or nothing: neither a kill nor a full disk leaves half a table under its name."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_bytes(data)
+        draft.replace(path)
+    except OSError as error:
+        raise file_failure(path, error) from error
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()

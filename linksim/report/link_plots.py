@@ -1,0 +1,180 @@
+"""BLER per user and per stage, and goodput."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from linksim.report import style
+from linksim.report.curves import Sweep, sweep
+from linksim.report.run import Run
+from linksim.report.text import cell
+
+_USERS = {1: "User 1 (far)", 2: "User 2 (near)"}
+_RECEIVERS = {0: "Base station", 1: "Receiver 1", 2: "Receiver 2"}
+_GENIE: dict[str, Any] = {"linestyle": "--", "linewidth": 1.0}
+_GAUSSIAN: dict[str, Any] = {"linestyle": ":", "linewidth": 1.2}
+_BOUND: dict[str, Any] = {"linestyle": "none", "marker": "v", "markerfacecolor": "none", "markersize": 4.5}
+_OFF: dict[str, Any] = {"linestyle": "none", "marker": "x", "markersize": 4.5}
+_MAX_OVERLAID = 3  # with more curves, the genie and the outage get rows of their own
+_MAX_CURVES = 20
+_MAX_STAGE_ROWS = 8
+
+
+@style.look()
+def figures(runs: list[Run]) -> dict[str, Figure]:
+    users = sweep(runs, "users")
+    return {
+        "bler": _bler(runs, users),
+        "stages": _stages(runs, sweep(runs, "streams")),
+        "goodput": _goodput(runs, users),
+    }
+
+
+def _bler(runs: list[Run], users: Sweep) -> Figure:
+    curves = users.curves[:_MAX_CURVES]
+    apart = len(curves) > _MAX_OVERLAID
+    figure = style.new_figure(height_inches=6.6 if apart else 3.2)
+    grid = figure.subplots(3 if apart else 1, 2, sharex=True, sharey=True, squeeze=False)
+    for panels, (user, name) in zip(grid.T, _USERS.items(), strict=True):
+        real, genie, outage = panels if apart else [panels[0]] * 3
+        real.set_title(name)
+        for index, curve in enumerate(curves):
+            rows, look = curve.rows[curve.rows["user"] == user], style.series(index)
+            x = users.positions(rows)
+            _draw_bler(real, users, rows, look)
+            dots = {**look, "markersize": 3.5 if apart or len(x) == 1 or users.categories else 2, "fillstyle": "none"}
+            _draw_rate(genie, x, rows["genie_errors"] / rows["blocks"], dots | _GENIE)
+            _draw_rate(outage, x, rows["outage"], dots | _GAUSSIAN)
+    for axes, label in zip(grid[:, 0], ("BLER", "BLER with the genie", "Gaussian outage"), strict=False):
+        axes.set_ylabel(label)
+    _scale_to_rates(grid)
+    kinds = [
+        _key("simulated, with 95% interval", marker="o"),
+        _key("genie (perfect cancellation)", **_GENIE),
+        _key("Gaussian outage", **_GAUSSIAN),
+        *_marks([curve.rows for curve in curves]),
+    ]
+    return _finish(figure, grid, runs, users, len(curves), _curve_keys(users, len(curves)) + kinds)
+
+
+def _stages(runs: list[Run], streams: Sweep) -> Figure:
+    curves = streams.curves[:_MAX_STAGE_ROWS]
+    everything = pd.concat([curve.rows for curve in curves])
+    receivers = sorted(set(everything["receiver"]))
+    looks = _stream_looks(sorted(set(zip(everything["user"], everything["stream"], strict=True))))
+    width = style.PAGE_INCHES if len(receivers) > 1 else 0.7 * style.PAGE_INCHES
+    figure = style.new_figure(width, 1.0 + 2.2 * len(curves) ** 0.9)
+    grid = figure.subplots(len(curves), len(receivers), sharex=True, sharey=True, squeeze=False)
+    for panels, curve in zip(grid, curves, strict=True):
+        panels[0].set_ylabel("BLER of a stage")
+        for axes, receiver in zip(panels, receivers, strict=True):
+            axes.set_title("\n".join(filter(None, [curve.label, _RECEIVERS[receiver]])))
+            for key, rows in curve.rows[curve.rows["receiver"] == receiver].groupby(["user", "stream"]):
+                _draw_bler(axes, streams, rows, looks[key])
+    _scale_to_rates(grid)
+    step = 1 + (len(looks) - 1) // 16
+    keys = [_key(f"user {user}, stream {stream}", **look) for (user, stream), look in list(looks.items())[::step]]
+    return _finish(figure, grid, runs, streams, len(curves), keys + _marks([everything]))
+
+
+def _goodput(runs: list[Run], users: Sweep) -> Figure:
+    curves = users.curves[:_MAX_CURVES]
+    figure = style.new_figure(height_inches=2.9)
+    grid = figure.subplots(1, 3, sharex=True, squeeze=False)
+    for index, curve in enumerate(curves):
+        far, near = (curve.rows[curve.rows["user"] == user] for user in _USERS)
+        x, look = users.positions(far), style.series(index)
+        gaussian = look | _GAUSSIAN | {"fillstyle": "none", "markersize": 2.5}
+        for column, line in (("goodput_bpcu", look), ("gaussian_bpcu", gaussian)):
+            rates = far[column].to_numpy(), near[column].to_numpy()
+            for axes, rate in zip(grid[0], (*rates, sum(rates)), strict=True):
+                axes.plot(x, rate, **line)
+    for axes, name in zip(grid[0], (*_USERS.values(), "Sum"), strict=True):
+        axes.set_title(name)
+        axes.set_ylim(bottom=0)
+    grid[0, 0].set_ylabel("Rate (bpcu)")
+    kinds = [_key("goodput", marker="o"), _key("Gaussian rate at the same powers", **_GAUSSIAN)]
+    return _finish(figure, grid, runs, users, len(curves), _curve_keys(users, len(curves)) + kinds)
+
+
+def _draw_bler(axes: Axes, swept: Sweep, rows: pd.DataFrame, look: dict[str, Any]) -> None:
+    """A point without errors is no estimate: it is drawn as its upper bound, off the line."""
+    x = swept.positions(rows)
+    low, high = rows["bler_low"].to_numpy(float), rows["bler_high"].to_numpy(float)
+    sent, failed = rows["blocks"].to_numpy() > 0, rows["block_errors"].to_numpy() > 0
+    _draw_rate(axes, x, rows["bler"], look | {"zorder": 3})
+    axes.vlines(x[failed], low[failed], high[failed], color=look["color"], linewidth=0.8)
+    if (clean := sent & ~failed).any():
+        axes.plot(x[clean], high[clean], color=look["color"], **_BOUND)
+    if not sent.all():
+        top = np.ones((~sent).sum())
+        axes.plot(x[~sent], top, color=look["color"], transform=axes.get_xaxis_transform(), clip_on=False, **_OFF)
+
+
+def _draw_rate(axes: Axes, x: Any, rates: pd.Series, look: dict[str, Any]) -> None:
+    values = rates.to_numpy(float)
+    axes.plot(x, np.where(values > 0, values, np.nan), **look)
+
+
+def _scale_to_rates(grid: Any) -> None:
+    lowest = min([axes.dataLim.minposy for axes in grid.flat] + [0.1])
+    grid[0, 0].set_ylim(lowest / 1.5, 1.4)
+    grid[0, 0].set_yscale("log")
+
+
+def _stream_looks(streams: list[Any]) -> dict[Any, dict[str, Any]]:
+    """By (user, stream). Many streams get shades of one colour for each user."""
+    if len(streams) <= len(style.COLOURS):
+        return {key: style.series(index) for index, key in enumerate(streams)}
+    most = max(stream for _, stream in streams)
+    shades = {1: matplotlib.colormaps["Blues"], 2: matplotlib.colormaps["Oranges"]}
+    return {
+        (user, stream): {"color": shades[user](1 - 0.65 * stream / most), "marker": style.MARKERS[user - 1]}
+        for user, stream in streams
+    }
+
+
+def _key(label: str, **look: Any) -> Line2D:
+    look.setdefault("color", style.GREY)
+    return Line2D([], [], label=label, **look)
+
+
+def _curve_keys(swept: Sweep, shown: int) -> list[Line2D]:
+    return [_key(curve.label, **style.series(index)) for index, curve in enumerate(swept.curves[:shown]) if curve.label]
+
+
+def _marks(tables: Sequence[pd.DataFrame]) -> list[Line2D]:
+    clean = any(((rows["blocks"] > 0) & (rows["block_errors"] == 0)).any() for rows in tables)
+    off = any((rows["blocks"] == 0).any() for rows in tables)
+    return [_key("no error seen: upper bound", **_BOUND)] * clean + [_key("off: no block sent", **_OFF)] * off
+
+
+def _finish(figure: Figure, grid: Any, runs: list[Run], swept: Sweep, shown: int, keys: list[Line2D]) -> Figure:
+    for axes in grid[-1]:
+        axes.set_xlabel(swept.axis_label)
+        if swept.categories:
+            labels = [style.plain(each) for each in swept.categories]
+            axes.set_xticks(range(len(labels)), labels, rotation=30, ha="right", rotation_mode="anchor")
+    if swept.categories:  # nothing lies between two names
+        for line in (line for axes in grid.flat for line in axes.lines):
+            line.set_linewidth(0.4)
+    heading = [style.title(runs)]
+    for column, form in (("scheme", "scheme {}"), ("snr_db", "SNR {} dB")):
+        values = {cell(value, 4) for curve in swept.curves for value in curve.rows[column]}
+        if len(values) == 1 and column != swept.column:
+            heading.append(style.plain(form.format(values.pop())))
+    figure.suptitle(", ".join(filter(None, heading)))
+    remarks = []
+    if any((run.tables["streams"]["blocks"] < run.tables["streams"]["frames"]).any() for run in runs):
+        remarks.append("Streams were off in some frames, and BLER counts only the blocks that were sent.")
+    if shown < len(swept.curves):
+        remarks.append(f"The first {shown} of {len(swept.curves)} curves; the tables hold all.")
+    style.footnote(figure, runs, *remarks)
+    style.legend_below(figure, keys)
+    return figure

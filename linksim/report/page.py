@@ -1,0 +1,93 @@
+"""One self-contained HTML page. It has no script and loads nothing, and all text in it is escaped here."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from html import escape
+
+import pandas as pd
+
+from linksim.report import export
+from linksim.report.run import Run
+from linksim.report.snr import snr_definition
+from linksim.report.text import cell
+
+_MAX_ROWS = 400
+_MAX_NOTEBOOK_ROWS = 40
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff; max-width: 70rem; margin: 2rem auto;
+       padding: 0 1rem; overflow-wrap: anywhere }
+h1 { font-size: 1.6rem; margin-bottom: .2rem } h2 { font-size: 1.2rem; margin-top: 2rem }
+img { display: block; width: 100%; max-width: 56rem; margin: 1.5rem 0 }
+img.narrow { max-width: 38rem }
+ul { background: #fff6e0; border-left: 4px solid #e69f00; padding: .6rem 1rem .6rem 2rem }
+summary { cursor: pointer; font-weight: 600; padding: .3rem 0 }
+.table { overflow: auto; max-height: 30rem }
+table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; white-space: nowrap }
+th, td { padding: .15rem .6rem; text-align: right; border-bottom: 1px solid #e4e4e4 }
+th { position: sticky; top: 0; background: #f2f2f2 }
+pre { background: #f6f6f6; padding: .8rem; overflow: auto; font-size: 13px }
+"""
+_WIDE_PIXELS = 1200
+
+
+def page(runs: Sequence[Run], pictures: Mapping[str, bytes]) -> str:
+    """`pictures` are PNG files by name."""
+    title = escape(" and ".join(_heading(run) for run in runs))
+    parts = [f"<h1>{title}</h1>", _definition(runs), _notes(runs), "<h2>Plots</h2>"]
+    parts += [_picture(name, data) for name, data in pictures.items()]
+    for run in runs:
+        whose = f" of {escape(run.label)}" if len(runs) > 1 else ""
+        parts.append(f"<h2>Tables{whose}</h2>")
+        for name, table in run.tables.items():
+            state = " open" if name == run.main_table else ""
+            caption = f"{escape(name)}.csv ({len(table):,} rows)"
+            parts.append(f"<details{state}><summary>{caption}</summary>{_table(table, _MAX_ROWS)}</details>")
+        parts.append(f"<h2>Scenario{whose}</h2><pre>{escape(export.toml(run.scenario))}</pre>")
+        parts += [
+            "<p>Computed with " + escape(", ".join(f"{name} {version}" for name, version in used.items())) + ".</p>"
+            for used in run.versions
+        ]
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{title}</title><style>{_STYLE}</style></head><body>\n" + "\n".join(parts) + "\n</body></html>\n"
+    )
+
+
+def notebook_view(run: Run, picture: bytes) -> str:
+    """The class names keep Jupyter from reading dollar signs in users' text as mathematics."""
+    parts = [f"<h4>{escape(_heading(run))}</h4>", _notes([run]), _picture("main", picture, ' width="720"')]
+    parts += [_table(run.tables[run.main_table], _MAX_NOTEBOOK_ROWS), _definition([run])]
+    parts.append(f"<p>Tables: {escape(', '.join(run.tables))}.</p>")
+    return '<div class="tex2jax_ignore mathjax_ignore">' + "".join(parts) + "</div>"
+
+
+def _heading(run: Run) -> str:
+    return str(run.scenario.get("title") or run.label)
+
+
+def _definition(runs: Sequence[Run]) -> str:
+    return f"<p>{escape(snr_definition(run.scenario['direction'] for run in runs))}</p>"
+
+
+def _notes(runs: Sequence[Run]) -> str:
+    notes = [f"{run.label}: {note}" if len(runs) > 1 else note for run in runs for note in run.notes]
+    return "<ul>" + "".join(f"<li>{escape(note)}</li>" for note in notes) + "</ul>" if notes else ""
+
+
+def _picture(name: str, png: bytes, attributes: str = "") -> str:
+    if int.from_bytes(png[16:20]) < _WIDE_PIXELS:  # the width, in the PNG's header
+        attributes += ' class="narrow"'
+    return f'<img alt="{escape(name)} plot"{attributes} src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+
+
+def _table(table: pd.DataFrame, most: int) -> str:
+    head = "".join(f"<th>{escape(str(column))}</th>" for column in table)
+    body = "".join(
+        "<tr>" + "".join(f"<td>{escape(cell(value, 4))}</td>" for value in row) + "</tr>"
+        for row in table.head(most).itertuples(index=False)
+    )
+    rest = f"<p>The first {most} of {len(table):,} rows.</p>" if len(table) > most else ""
+    return f'<div class="table"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>{rest}'

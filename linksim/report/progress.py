@@ -1,0 +1,82 @@
+"""Progress on standard error: a bar on a terminal, plain lines anywhere else."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+
+from linksim.montecarlo.job import Record
+from linksim.montecarlo.progress import Progress, Watcher
+from linksim.report.text import cell, point_name
+
+TRIAL_NAMES = {"run": "frames", "region": "draws"}
+_FIRST_LINE_SECONDS, _MAX_LINE_SECONDS = 5, 120
+
+
+@contextlib.contextmanager
+def watching(command: str, shown: bool = True) -> Iterator[Watcher]:
+    if not shown:
+        yield Watcher()
+    elif sys.stderr.isatty():
+        bar = _Bar(TRIAL_NAMES[command])
+        with bar.display:
+            yield bar
+    else:
+        yield _Lines(TRIAL_NAMES[command])
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"
+
+
+class _Lines(Watcher):
+    def __init__(self, trials: str) -> None:
+        self._trials = trials
+        self._next_seconds: float = _FIRST_LINE_SECONDS
+
+    def say(self, text: str) -> None:
+        with contextlib.suppress(OSError):  # a closed terminal or pipe must not end a long run
+            print(cell(text), file=sys.stderr, flush=True)
+
+    def finished(self, record: Record) -> None:
+        self.say(f"Done: {point_name(record.labels)} ({record.trials:,} {self._trials})")
+
+    def progress(self, progress: Progress) -> None:
+        if progress.seconds >= self._next_seconds:
+            self._next_seconds = progress.seconds + min(
+                max(_FIRST_LINE_SECONDS, progress.seconds / 4), _MAX_LINE_SECONDS
+            )
+            self.say(self._status(progress))
+
+    def _status(self, progress: Progress) -> str:
+        left = "" if progress.seconds_left is None else f", about {duration(progress.seconds_left)} left"
+        return (
+            f"{progress.points_done}/{progress.points} points, {progress.trials:,} {self._trials} "
+            f"in {duration(progress.seconds)}{left}"
+        )
+
+
+class _Bar(_Lines):
+    def __init__(self, trials: str) -> None:
+        from rich import console, progress
+
+        super().__init__(trials)
+        self.display = progress.Progress(
+            progress.SpinnerColumn(),
+            progress.BarColumn(bar_width=20),
+            progress.TextColumn("{task.description}", markup=False),
+            console=console.Console(stderr=True),
+            transient=True,
+            refresh_per_second=4,
+            redirect_stdout=False,
+        )
+        self._task = self.display.add_task("starting", total=None)
+
+    def say(self, text: str) -> None:
+        with contextlib.suppress(OSError):
+            self.display.console.print(cell(text), markup=False, highlight=False, emoji=False)
+
+    def progress(self, progress: Progress) -> None:
+        total = None if progress.seconds_left is None else progress.seconds + progress.seconds_left
+        self.display.update(self._task, description=self._status(progress), completed=progress.seconds, total=total)

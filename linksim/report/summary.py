@@ -1,0 +1,60 @@
+"""A run in a few lines of plain text."""
+
+from typing import Any
+
+import pandas as pd
+
+from linksim.report.run import Run
+from linksim.report.snr import snr_definition
+from linksim.report.text import aligned, cell
+
+_MAX_ROWS = 24
+
+
+def summary(run: Run) -> str:
+    if "users" in run.tables:
+        header, *rows = _link_rows(run)
+    else:
+        header, *rows = _region_rows(run)
+    lines = aligned([header, *rows[:_MAX_ROWS]])
+    if len(rows) > _MAX_ROWS:
+        lines.append(f"... and {len(rows) - _MAX_ROWS} more rows in the tables.")
+    if any(text.startswith("<") for row in rows[:_MAX_ROWS] for text in row[len(run.point_columns) :]):
+        lines.append("<: no error was seen, and this is the upper end of the 95% interval.")
+    lines.append(snr_definition([run.scenario["direction"]]))
+    return "\n".join(lines + [f"Note: {cell(note)}" for note in run.notes])
+
+
+def _link_rows(run: Run) -> list[list[str]]:
+    users = run.tables["users"]
+    far, near = (users[users["user"] == user].to_dict("records") for user in (1, 2))
+    header = [*map(cell, run.point_columns), "frames", "user 1 BLER", "genie", "user 2 BLER", "genie", "goodput_bpcu"]
+    return [header] + [
+        [
+            *(cell(one[column], 4) for column in run.point_columns),
+            f"{one['frames']:,}",
+            *_blers(one),
+            *_blers(two),
+            f"{one['goodput_bpcu']:.2f} + {two['goodput_bpcu']:.2f}",
+        ]
+        for one, two in zip(far, near, strict=True)
+    ]
+
+
+def _blers(row: dict[Any, Any]) -> list[str]:
+    if not row["blocks"]:
+        return ["off", "off"]
+    real = f"{row['bler']:.2e}" if row["block_errors"] else f"<{row['bler_high']:.1e}"
+    return [real, f"{row['genie_errors'] / row['blocks']:.2e}" if row["genie_errors"] else "no error"]
+
+
+def _region_rows(run: Run) -> list[list[str]]:
+    table = run.tables["region"]
+    keys = [*run.point_columns, "signalling"]
+    rows = [[*map(cell, keys), "draws", "max r1_bpcu", "max r2_bpcu", "max sum_bpcu"]]
+    corners: pd.DataFrame
+    for _, corners in table.groupby([table[key].map(repr) for key in keys], sort=False):
+        rates = corners["r1_bpcu"], corners["r2_bpcu"], corners["r1_bpcu"] + corners["r2_bpcu"]
+        names = [cell(corners[key].iloc[0], 4) for key in keys]
+        rows.append([*names, f"{corners['draws'].min():,}", *(f"{rate.max():.2f}" for rate in rates)])
+    return rows

@@ -1,0 +1,22 @@
+"""Values and tables as plain text."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+
+def cell(value: Any, digits: int = 6) -> str:
+    """One value on one line. Control characters go, so that users' text cannot drive a terminal."""
+    if isinstance(value, float):
+        return "" if value != value else f"{value:.{digits}g}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(cell(each, digits) for each in value) + "]"
+    return "" if value is None else "".join(each if each.isprintable() else " " for each in str(value))
+
+
+def point_name(labels: Mapping[str, Any]) -> str:
+    return ", ".join(f"{cell(key)} = {cell(value)}" for key, value in labels.items())
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(text.rjust(width) for text, width in zip(row, widths, strict=True)) for row in rows]

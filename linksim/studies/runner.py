@@ -1,0 +1,123 @@
+"""Take a scenario through its study and the engine, or get a stored one back."""
+
+import contextlib
+import importlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from linksim import scenario as scenarios
+from linksim.errors import InputError
+from linksim.montecarlo.database import explained
+from linksim.montecarlo.engine import Engine
+from linksim.montecarlo.executors import Workers
+from linksim.montecarlo.job import Record
+from linksim.montecarlo.progress import Effort, Watcher
+from linksim.montecarlo.store import Store, as_stored
+from linksim.scenario import Scenario
+from linksim.scenario.effects import Command
+from linksim.studies import resume
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_STUDIES = {"run": "linksim.studies.link", "region": "linksim.studies.region"}  # each has jobs, tables and notes
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Records, with what the store keeps beside them. Nothing here needs the scenario's files."""
+
+    command: Command
+    name: str
+    scenario: dict[str, Any]
+    base_dir: Path  # what the scenario's channel.path is relative to
+    numerics: int
+    versions: list[dict[str, str]]
+    points: int  # that the scenario asks for; those that did not run have no record
+    remarks: list[str]
+    records: list[Record]
+    folder: Path | None
+    effort: Effort = field(default_factory=Effort)
+    interrupted: bool = False
+
+    @property
+    def complete(self) -> bool:
+        return sum(record.complete for record in self.records) == self.points
+
+    @property
+    def point_columns(self) -> tuple[str, ...]:
+        swept = [name for name in self.records[0].labels if name in self.scenario["sweep"] and name != "snr_db"]
+        return ("scheme", "snr_db", *swept)
+
+    def tables(self) -> "dict[str, pd.DataFrame]":
+        return dict(_study(self.command).tables(self.records))
+
+    def notes(self) -> list[str]:
+        notes = []
+        if not self.complete:
+            done = sum(record.complete for record in self.records)
+            notes.append(
+                f"Unfinished: {done} of {self.points} points reached their stop, {len(self.records) - done} are partly "
+                f"done, and {self.points - len(self.records)} did not start and have no row."
+            )
+        if len(self.versions) > 1:
+            changed = [name for name in self.versions[-1] if len({each.get(name) for each in self.versions}) > 1]
+            notes.append(f"This run was extended with other versions of {', '.join(changed)}; the report lists them.")
+        return notes + self.remarks + list(_study(self.command).notes(self.records))
+
+
+@contextlib.contextmanager
+def execute(
+    scenario: Scenario, command: Command, folder: Path | None, workers: Workers, watcher: Watcher | None = None
+) -> Iterator[Outcome]:
+    """Run, or resume. The folder stays locked while the caller writes to it. Closes `workers`.
+
+    After Ctrl-C the outcome is marked as interrupted; if nothing was done by then, KeyboardInterrupt is raised.
+    """
+    with contextlib.ExitStack() as stack:
+        with contextlib.closing(workers):
+            points = scenarios.expand(scenario, command)
+            jobs = _study(command).jobs(scenario)
+            workers.count()  # a cluster checks its workers' versions, before a folder is made
+            store = stack.enter_context(Store(folder))
+            filled = store.filled_points()
+            stored = store.info() if filled else {}
+            if stored:
+                with explained(folder):
+                    resume.refuse_mixing(folder, stored, scenario, command, points)
+            engine = Engine(jobs, store, workers, watcher)
+            remarks = scenarios.notes(scenario, command)
+            if unused := len(filled - {tally.point for tally in engine.tallies}):
+                remarks.append(f"The store also keeps {unused} earlier point(s) that this scenario does not ask for.")
+            info = resume.describe(scenario, command, points, stored) | {"points": len(jobs), "remarks": remarks}
+            store.replace_records(info)
+            interrupted = False
+            try:
+                engine.run()
+            except KeyboardInterrupt:
+                if not engine.records():
+                    raise
+                interrupted = True
+        yield _outcome(as_stored(info), engine.records(), folder, effort=engine.effort, interrupted=interrupted)
+
+
+def read(folder: Path) -> Outcome:
+    """What the latest run in this folder has committed. That run may still be going on."""
+    with Store(folder, write=False) as store, explained(folder):
+        records = store.records()
+        if not records:
+            raise InputError(f"{folder} holds no results yet.")
+        return _outcome(store.info(), records, folder)
+
+
+def _outcome(info: dict[str, Any], records: list[Record], folder: Path | None, **rest: Any) -> Outcome:
+    kept = {key: info[key] for key in ("command", "name", "scenario", "numerics", "versions", "points", "remarks")}
+    return Outcome(
+        **kept, **rest, base_dir=Path(info["base_dir"]), records=records, folder=folder.resolve() if folder else None
+    )
+
+
+def _study(command: Command) -> Any:
+    return importlib.import_module(_STUDIES[command])
