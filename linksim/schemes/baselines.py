@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from linksim.csi import Channel
+from linksim.design import Snr
 from linksim.linalg.basis import (
     RANK_TOLERANCE,
     canonical_basis,
@@ -19,18 +20,18 @@ from linksim.schemes.scheme import Beams, Scheme, SchemeSpec
 from linksim.schemes.st import superposed
 
 
-def _antenna_beams(spec: SchemeSpec, channel: Channel) -> Beams:
+def _antenna_beams(spec: SchemeSpec, channel: Channel, snr: Snr) -> Beams:
     """One stream an antenna; with more antennas than rank, the canonical basis of what reaches the base station."""
     one, two = (canonical_basis(orthonormalise(h.mT), min(h.shape[1:])).mT for h in channel.h)
     return one, two
 
 
-def _singular_beams(spec: SchemeSpec, channel: Channel) -> Beams:
+def _singular_beams(spec: SchemeSpec, channel: Channel, snr: Snr) -> Beams:
     one, two = (singular_directions(h if spec.direction == "downlink" else h.conj().mT).mT for h in channel.h)
     return one, two
 
 
-def _uplink_gsvd_beams(spec: SchemeSpec, channel: Channel) -> Beams:
+def _uplink_gsvd_beams(spec: SchemeSpec, channel: Channel, snr: Snr) -> Beams:
     """A user sends along the rows on which the downlink's beams would reach it."""
     shared, *private = gsvd_beams(*channel.h)
     beams = []
@@ -41,11 +42,11 @@ def _uplink_gsvd_beams(spec: SchemeSpec, channel: Channel) -> Beams:
     return beams[0], beams[1]
 
 
-def _downlink_gsvd_beams(spec: SchemeSpec, channel: Channel) -> Beams:
+def _downlink_gsvd_beams(spec: SchemeSpec, channel: Channel, snr: Snr) -> Beams:
     return superposed(*gsvd_beams(*channel.h))
 
 
-def _user_assisted_beams(spec: SchemeSpec, channel: Channel) -> Beams:
+def _user_assisted_beams(spec: SchemeSpec, channel: Channel, snr: Snr) -> Beams:
     return superposed(*user_assisted_beams(*channel.h))
 
 

@@ -1,11 +1,15 @@
-"""Schemes by name."""
+"""Schemes by name, and their designs."""
 
 import difflib
 import functools
 
+from linksim.csi import Channel, Csi
+from linksim.design import Design, Precoding, Snr
 from linksim.errors import InputError
 from linksim.layout import Direction, Layout
-from linksim.schemes import baselines, st
+from linksim.power.rule import PowerRule
+from linksim.schemes import baselines, plus, st
+from linksim.schemes.build import planned, seen_through
 from linksim.schemes.scheme import REGISTERED, Scheme, SchemeSpec
 
 BUILT_IN: dict[Direction, dict[str, Scheme]] = {
@@ -16,12 +20,14 @@ BUILT_IN: dict[Direction, dict[str, Scheme]] = {
         "svd": baselines.SVD,
         "gsvd": baselines.UPLINK_GSVD,
         "oma": baselines.OMA,
+        "st-plus": plus.UPLINK,
     },
     "downlink": {
         "st": st.DOWNLINK,
         "gsvd": baselines.DOWNLINK_GSVD,
         "ua-sd": baselines.UA_SD,
         "oma": baselines.OMA,
+        "st-plus": plus.DOWNLINK,
     },
 }
 
@@ -61,3 +67,24 @@ def scheme_of(spec: SchemeSpec) -> Scheme:
 def layout(spec: SchemeSpec) -> Layout:
     """The scheme's streams and decoding order."""
     return scheme_of(spec).layout(spec)
+
+
+def precode(spec: SchemeSpec, tx: Channel, snr: Snr, rule: PowerRule) -> Precoding:
+    """Beams and powers, from what the transmitters know."""
+    scheme = scheme_of(spec)
+    if scheme.optimise and rule.allocation == "optimal":
+        return scheme.optimise(spec, tx, snr, rule)
+    return planned(scheme, spec, layout(spec), tx, snr, rule).precoding
+
+
+def receive(spec: SchemeSpec, precoding: Precoding, known: Channel, snr: Snr) -> Design:
+    """Combiners, from what the receivers know of channel times beams. The powers may be any."""
+    return seen_through(scheme_of(spec), layout(spec), precoding, known, snr)
+
+
+def design(spec: SchemeSpec, csi: Csi, snr: Snr, rule: PowerRule) -> Design:
+    """`precode` on the transmitters' estimate, then `receive` on the receivers'."""
+    scheme = scheme_of(spec)
+    if csi.tx is csi.rx and not (scheme.optimise and rule.allocation == "optimal"):
+        return planned(scheme, spec, layout(spec), csi.tx, snr, rule)
+    return receive(spec, precode(spec, csi.tx, snr, rule), csi.rx, snr)

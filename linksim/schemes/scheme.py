@@ -20,7 +20,7 @@ class Scheme:
     """Beams, then powers, then combiners."""
 
     layout: Callable[["SchemeSpec"], Layout]
-    beams: Callable[["SchemeSpec", Channel], Beams]
+    beams: Callable[["SchemeSpec", Channel, Snr], Beams]
     combiners: Combiners
     combiners_need_powers: bool = False
     # Takes the place of beams and power allocation under `optimal`

@@ -4,6 +4,7 @@ import numpy as np
 
 from linksim.arrays import Complex
 from linksim.csi import Channel
+from linksim.design import Snr
 from linksim.linalg.triangular import split_space, uplink_beams
 from linksim.schemes import combiners, layouts
 from linksim.schemes.scheme import Beams, Scheme, SchemeSpec
@@ -14,11 +15,11 @@ def superposed(shared: Complex, private1: Complex, private2: Complex) -> Beams:
     return np.concatenate([shared.mT, private1.mT], axis=2), np.concatenate([shared.mT, private2.mT], axis=2)
 
 
-def _downlink_beams(spec: SchemeSpec, channel: Channel) -> Beams:
+def _downlink_beams(spec: SchemeSpec, channel: Channel, snr: Snr) -> Beams:
     return superposed(*split_space(*channel.h))
 
 
-def _uplink_beams(spec: SchemeSpec, channel: Channel) -> Beams:
+def _uplink_beams(spec: SchemeSpec, channel: Channel, snr: Snr) -> Beams:
     order = spec.decoding_order
     beams = dict(zip(order, uplink_beams(*(channel.h[user - 1] for user in order)), strict=True))
     return beams[1].mT, beams[2].mT

@@ -1,0 +1,117 @@
+"""st-plus: ST's streams with MMSE combiners, and under `optimal` with beams and powers optimised as well."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from linksim.arrays import Complex, Real
+from linksim.csi import Channel
+from linksim.design import Design, Precoding, Snr
+from linksim.linalg.basis import normalised, singular_directions, squared_norms
+from linksim.power.rule import PowerRule
+from linksim.schemes import combiners, layouts, st
+from linksim.schemes.build import planned, seen_through
+from linksim.schemes.scheme import Scheme, SchemeSpec
+
+_WATER_FILLING_ROUNDS = 20
+_TRIAL_STEPS, _FINAL_STEPS = 12, 70  # from each start, and then from the best
+_GUEST_POWER = 0.02  # of a stream of the other user, in a start that favours one
+_USELESS_BPCU = 1e-4  # a stream that carries less is not sent
+
+
+def _effective(tx: Channel, snr: Snr, uplink: bool) -> list[Complex]:
+    """Each link at its SNR over noise plus what a white estimate error leaks at full power."""
+    leaks = [each * error.variance for each, error in zip(snr, tx.error, strict=True)]
+    noise = [1.0 + (sum(leaks) if uplink else leak) for leak in leaks]
+    links = [np.sqrt(each / level) * h for each, level, h in zip(snr, noise, tx.h, strict=True)]
+    return [np.ascontiguousarray(h.conj().mT if uplink else h) for h in links]
+
+
+def _water_filling(gains: Real) -> Real:
+    """Unit power over `gains` (draw, mode), strongest first."""
+    floors = 1.0 / np.maximum(gains, 1e-100)
+    floors -= floors[:, :1]
+    level = ((1.0 + floors.cumsum(axis=1)) / np.arange(1, gains.shape[1] + 1)).min(axis=1, keepdims=True)
+    return np.maximum(level - floors, 0.0) * (gains > 0)
+
+
+def _optimise_uplink(spec: SchemeSpec, tx: Channel, snr: Snr, rule: PowerRule) -> Precoding:
+    """Iterative water-filling (Yu, Rhee, Boyd and Cioffi, 2004): the users answer each other in turn."""
+    links = _effective(tx, snr, uplink=True)
+    beams, powers = {}, {}
+    other = np.zeros((tx.draws, spec.antennas.bs, 1), dtype=complex)  # the other user's signatures, with power
+    for user in spec.decoding_order[::-1] * _WATER_FILLING_ROUNDS:
+        link = links[user - 1]
+        directions, strengths, _ = np.linalg.svd(other, full_matrices=False)
+        damping = 1.0 - 1.0 / np.sqrt(1.0 + strengths**2)
+        whitened = link - (directions * damping[:, None]) @ (directions.conj().mT @ link)
+        beams[user] = singular_directions(whitened).mT
+        powers[user] = _water_filling(squared_norms((whitened @ beams[user]).mT))
+        other = link @ beams[user] * np.sqrt(powers[user])[:, None]
+    return Precoding((beams[1], beams[2]), np.concatenate([powers[1], powers[2]], axis=1))
+
+
+def _loaded(beams: tuple[Complex, Complex], powers: Real) -> Complex:
+    """(draw, stream, antenna) beams times amplitudes, scaled to the full budget."""
+    loaded = np.concatenate(beams, axis=2).mT * np.sqrt(powers)[..., None]
+    return normalised(loaded.reshape(len(loaded), -1)).reshape(loaded.shape)
+
+
+def _starts(links: list[Complex], plain: Precoding, stream_user: Real, worth: Real) -> list[Complex]:
+    """ST as it is and with all streams on; either user's singular vectors; and beams that spare the other user."""
+    antennas = links[0].shape[2]
+    grams = [h.conj().mT @ h for h in links]
+    loading = (antennas + 1e-14 * np.einsum("daa->d", grams[0] + grams[1]).real)[:, None, None] * np.eye(antennas)
+    singular = [singular_directions(h).mT for h in links]
+    regularised, sparing = [], []
+    for own, other in ((0, 1), (1, 0)):
+        inverted = np.linalg.solve(loading + grams[0] + grams[1], grams[own] @ singular[own])
+        regularised.append(normalised(inverted.mT).mT)
+        whitening = np.linalg.inv(np.linalg.cholesky(loading + grams[other])).conj().mT
+        # The best ratio of signal to leakage goes last, where the private streams are.
+        sparing.append(normalised(singular_directions(links[own] @ whitening)[:, ::-1] @ whitening.mT).mT)
+    return [
+        _loaded(plain.beams, plain.powers),
+        _loaded(plain.beams, np.ones_like(worth)),
+        _loaded((singular[0], singular[1]), np.where(stream_user == 1, 1.0, _GUEST_POWER)),
+        _loaded((singular[0], singular[1]), np.where(stream_user == 2, 1.0, _GUEST_POWER)),
+        _loaded((regularised[0], regularised[1]), worth),
+        _loaded((singular[0], sparing[1]), worth),
+        _loaded((sparing[0], singular[1]), worth),
+    ]
+
+
+def _optimise_downlink(spec: SchemeSpec, tx: Channel, snr: Snr, rule: PowerRule) -> Precoding:
+    from linksim.schemes.wmmse import improve
+
+    layout = layouts.downlink_rows(spec)
+    plain = planned(st.DOWNLINK, spec, layout, tx, snr, rule).precoding
+    links = _effective(tx, snr, uplink=False)
+    worth = np.where(layout.stream_user == 1, rule.weight, 1.0 - rule.weight)
+    decoded = [[stage.stream for stage in receiver.stages] for receiver in layout.receivers]
+    orders = np.array([list(dict.fromkeys([*each, *range(len(worth))])) for each in decoded])
+    stages = np.array([len(each) for each in decoded])
+
+    def improved(start: Complex, steps: int) -> tuple[Complex, Real]:
+        return improve(links[0], links[1], np.ascontiguousarray(start), orders, stages, worth, steps)
+
+    def judged(precoding: Precoding) -> Real:
+        seen: Design = seen_through(DOWNLINK, layout, precoding, tx, snr)
+        return seen.gains().stream_rates_bpcu(precoding.powers)
+
+    trials, values = zip(
+        *(improved(each, _TRIAL_STEPS) for each in _starts(links, plain, layout.stream_user, worth)), strict=True
+    )
+    loaded, _ = improved(np.array(trials)[np.argmax(values, axis=0), np.arange(tx.draws)], _FINAL_STEPS)
+    beams, powers = normalised(loaded).mT, squared_norms(loaded)
+    found = Precoding((beams[..., layout.stream_user == 1], beams[..., layout.stream_user == 2]), powers)
+    rates = judged(found)
+    found = replace(found, powers=powers * (rates > _USELESS_BPCU))
+    # The search sees estimate errors as white, and rounds. The design's own rates decide, so ST is never better.
+    wins = (rates * (rates > _USELESS_BPCU)) @ worth >= judged(plain) @ worth
+    one, two = (np.where(wins[:, None, None], new, old) for new, old in zip(found.beams, plain.beams, strict=True))
+    return Precoding((one, two), np.where(wins[:, None], found.powers, plain.powers))
+
+
+DOWNLINK = Scheme(layouts.downlink_rows, st.DOWNLINK.beams, combiners.successive_mmse, True, _optimise_downlink)
+UPLINK = Scheme(layouts.user_by_user, st.UPLINK.beams, combiners.successive_mmse, True, _optimise_uplink)
