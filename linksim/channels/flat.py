@@ -1,11 +1,48 @@
-"""Flat fading."""
+"""Flat fading: Rayleigh and Rician with Kronecker correlation, and no fading at all."""
 
 from dataclasses import dataclass
 
-from linksim.csi import Antennas
+import numpy as np
+
+from linksim.arrays import Complex
+from linksim.channels import correlation
+from linksim.channels.fading import Batch, Fading, Pair, gaussian, steering
+from linksim.csi import EstimateError
 
 
 @dataclass(frozen=True)
-class FlatFading:
-    antennas: Antennas
-    fades: int
+class Flat(Fading):
+    """H = sqrt(direct_power) * a b^T + sqrt(1 - direct_power) * R_user^(1/2) W R_bs^(1/2), anew in every fade."""
+
+    direct_power: float = 0.0  # K / (K + 1)
+    angle_deg: tuple[float, float] = (0.0, 0.0)
+    bs_correlation: float = 0.0
+    user_correlation: tuple[float, float] = (0.0, 0.0)
+    preset: bool = False  # see correlation.matrix
+
+    def scattered(self, batch: Batch) -> Pair:
+        return self.matrices(batch, 0, self.fades), self.matrices(batch, 1, self.fades)
+
+    def matrices(self, batch: Batch, user: int, per_frame: int) -> Complex:
+        """(frames * per_frame, M_k, N) independent draws of the scattered part."""
+        shape = (batch.frames * per_frame, self.antennas[user], self.antennas.bs)
+        h = gaussian(batch.rng(user), shape, 1 - self.direct_power)
+        left, right = (correlation.root(*end) for end in self._ends(user))
+        if right is not None:
+            h = (h.reshape(-1, shape[2]) @ right).reshape(shape)
+        return h if left is None else left @ h
+
+    def line_of_sight(self, user: int) -> Complex | None:
+        if not self.direct_power:
+            return None
+        at_bs = steering(self.antennas.bs, np.sin(np.radians(self.angle_deg[user])))
+        return np.sqrt(self.direct_power) * np.outer(np.ones(self.antennas[user]), at_bs)
+
+    def covariance(self, user: int) -> EstimateError:
+        return EstimateError(1 - self.direct_power, *(correlation.matrix(*end) for end in self._ends(user)))
+
+    def _ends(self, user: int) -> tuple[tuple[int, float, bool], ...]:
+        return (
+            (self.antennas[user], self.user_correlation[user], self.preset),
+            (self.antennas.bs, self.bs_correlation, self.preset),
+        )

@@ -5,18 +5,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from linksim.channels.flat import FlatFading
-from linksim.csi import Antennas, Channel, Csi
+from linksim.channels.fading import Batch, Fading, as_json
+from linksim.channels.knowledge import Knowledge, draw_csi
+from linksim.csi import Antennas, Csi
 from linksim.design import Snr
 from linksim.layout import Direction
-from linksim.montecarlo.seeds import generator
 
 
 @dataclass(frozen=True)
 class ChannelSpec:
-    fading: FlatFading
+    fading: Fading
     direction: Direction
-    pilot_symbols: int = 0
+    knowledge: Knowledge = Knowledge()
 
     @property
     def antennas(self) -> Antennas:
@@ -24,19 +24,24 @@ class ChannelSpec:
 
     @property
     def fades(self) -> int:
+        """Draws per frame. A codeword's symbols are split over them in order, in near-equal runs."""
         return self.fading.fades
 
+    @property
+    def pilot_symbols(self) -> int:
+        """Overhead per frame."""
+        return self.knowledge.pilots * self.fades
+
     def identity(self) -> dict[str, Any]:
-        return {"model": "rayleigh", "antennas": list(self.antennas), "fades": self.fades}
+        """JSON: all that decides the draws, beside seed and SNR. A file counts by its content."""
+        known = {name: as_json(value) for name, value in vars(self.knowledge).items()}
+        return self.fading.identity() | known | {"direction": self.direction}
 
     def notes(self, frames: int) -> list[str]:
-        return []
+        """What the reader of a result over `frames` frames should know."""
+        return self.fading.notes(frames)
 
     def unit(self, seed: int, unit: int, unit_frames: int) -> Callable[[Snr], Csi]:
-        return functools.partial(self._draw, seed, unit, unit_frames)
-
-    def _draw(self, seed: int, unit: int, frames: int, snr: Snr) -> Csi:
-        rng = generator(seed, unit, "channel")
-        shapes = [(frames * self.fades, rows, 2 * self.antennas.bs) for rows in self.antennas[:2]]
-        h1, h2 = (rng.standard_normal(shape).view(complex) * 0.5**0.5 for shape in shapes)
-        return Csi.perfect(Channel((h1, h2)))
+        """A small picklable call that makes the unit's `unit_frames * fades` draws. Only pilots depend on its SNR."""
+        batch = Batch(seed, unit, unit_frames)
+        return functools.partial(draw_csi, self.fading.for_batch(batch), self.knowledge, self.direction, batch)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from linksim.errors import InputError
 from linksim.scenario.fields import nearest, printable
+from linksim.scenario.paths import find_file, is_folder, nearest_file
 
 
 def _files() -> dict[str, Path]:
@@ -35,25 +36,14 @@ def example_text(name: str) -> str:
     return file.read_text(encoding="utf-8")
 
 
-def is_file(path: str | Path) -> bool:
-    """Pipes count. Unlike pathlib, os.path answers False for a name that the system refuses."""
-    return os.path.exists(path) and not os.path.isdir(path)  # noqa: PTH110, PTH112
-
-
 def locate(path: str | os.PathLike[str]) -> Path:
     """The file that `path` names; a file of one's own goes before a bundled scenario."""
     typed = os.fspath(path)
-    spellings = [os.path.expanduser(each) for each in (typed, typed.replace("\\", "/"), typed + ".toml")]  # noqa: PTH111
-    for each in spellings:
-        if is_file(each):
-            return Path(each)
-    if file := _bundled(typed):
+    if file := find_file(typed) or find_file(typed + ".toml") or _bundled(typed):
         return file
-    if os.path.isdir(typed):  # noqa: PTH112
+    if is_folder(typed):
         raise InputError(f"{printable(typed)} is a folder. Name a scenario file, or one from `linksim examples`.")
-    folder = Path(typed).parent
-    beside = [str(each) for each in folder.glob("*.toml")] if os.path.isdir(folder) else []  # noqa: PTH112
     raise InputError(
-        f"{printable(typed)}: no such file, and no bundled scenario of that name."
-        f"{nearest(typed, [*beside, *_files()])} `linksim examples` lists the bundled ones."
+        printable(f"{typed}: no such file, and no bundled scenario of that name.{nearest_file(typed, others=_files())}")
+        + " `linksim examples` lists the bundled ones."
     )

@@ -1,18 +1,106 @@
 """One point's [channel] and [csi] sections as a ChannelSpec."""
 
-from linksim.channels import ChannelSpec
-from linksim.channels.flat import FlatFading
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+from linksim.channels import ChannelSpec, correlation
+from linksim.channels.fading import Fading
+from linksim.channels.files import read_channels
+from linksim.channels.flat import Flat
+from linksim.channels.given import BUILT_IN, Custom, Recorded
+from linksim.channels.knowledge import Knowledge
+from linksim.channels.ofdm import Cdl, Tdl
+from linksim.channels.pilots import least_pilots
 from linksim.errors import InputError
+from linksim.phy.sionna_adapter.channels import profile
+from linksim.scenario.effects import AGEING_MODELS, OFDM_MODELS
+from linksim.scenario.fields import printable, shown
 from linksim.scenario.model import Scenario
+from linksim.scenario.paths import find_file, nearest_file
+
+# Files that a sweep has read, and registered functions that it has tried, so that its points share them.
+Loaded: TypeAlias = dict[Any, Fading]
+
+_LIGHT_M_PER_S = 299_792_458
 
 
-def channel_of(point: Scenario) -> ChannelSpec:
-    for name in point.changed():
-        if name.startswith(("csi.", "channel.")) and name.split(".")[1] not in (
-            "distance_m",
-            "path_loss_exponent",
-            "noise_dbm",
-            "blocks",
-        ):
-            raise InputError(f"{name} is not built yet.")
-    return ChannelSpec(FlatFading(point.antenna_counts, point.channel.blocks), point.direction)
+def fades_of(point: Scenario) -> tuple[str, int]:
+    """The key that sets the number of fades in a frame, and that number."""
+    name = "channel.subcarriers" if point.channel.model in OFDM_MODELS else "channel.blocks"
+    return name, 1 if point.channel.model == "awgn" else point.get(name)
+
+
+def channel_of(point: Scenario, loaded: Loaded) -> ChannelSpec:
+    """In a sweep over models, each takes only the keys that are its own."""
+    return ChannelSpec(_fading(point, loaded), point.direction, _knowledge(point))
+
+
+def _fading(point: Scenario, loaded: Loaded) -> Fading:
+    channel, antennas, fades = point.channel, point.antenna_counts, fades_of(point)[1]
+    if channel.model == "file" or channel.model not in BUILT_IN:
+        key = (channel.model, antennas, channel.path, channel.variables, channel.axes)
+        if key not in loaded:
+            loaded[key] = _recorded(point) if channel.model == "file" else Custom.of(channel.model, antennas)
+        return replace(loaded[key], fades=fades)
+    if channel.model == "awgn":
+        if antennas != (1, 1, 1):
+            raise InputError(
+                'channel.model = "awgn" is for single antennas. Set antennas.bs = 1 and antennas.users = 1.'
+            )
+        return Flat(antennas, fades, direct_power=1.0)
+    band: dict[str, Any] = {
+        "profile": channel.profile,
+        "spread_times_spacing": channel.delay_spread_ns * channel.subcarrier_spacing_khz * 1e-6,
+    }
+    if channel.model == "cdl":
+        return Cdl(antennas, fades, angle_deg=channel.angle_deg, **band)
+
+    flat: dict[str, Any] = {"bs_correlation": channel.bs_correlation, "user_correlation": channel.user_correlation}
+    if channel.correlation != "low":
+        at_bs, at_user = correlation.PRESETS[channel.correlation]
+        flat = {"bs_correlation": at_bs, "user_correlation": (at_user, at_user), "preset": True}
+    if channel.model == "rician":
+        flat |= {"direct_power": 1 / (1 + 10 ** (-channel.k_factor_db / 10)), "angle_deg": channel.angle_deg}
+    if channel.model != "tdl":
+        return Flat(antennas, fades, **flat)
+    if direct_power := profile("tdl", channel.profile).direct_power:
+        flat |= {"direct_power": direct_power, "angle_deg": channel.angle_deg}
+    return Tdl(antennas, fades, **flat, **band)
+
+
+def _recorded(point: Scenario) -> Recorded:
+    channel = point.channel
+    if not channel.path:
+        raise InputError('channel.model = "file" needs channel.path = "...", an .npz or .mat file.')
+    if channel.axes and sorted(channel.axes) not in (["bs", "draws", "user"], ["bs", "user"]):
+        raise InputError(f'channel.axes = {shown(channel.axes)}: name each of "draws", "user" and "bs" once.')
+    file = find_file(channel.path, point.base_dir)
+    try:
+        if file is None or not file.is_file():
+            raise InputError(f"no such file, relative to {point.base_dir}.{nearest_file(channel.path, point.base_dir)}")
+        return read_channels(file, point.antenna_counts, channel.variables, channel.axes)
+    except InputError as error:
+        raise InputError(printable(f'channel.path = "{channel.path}": {error}')) from None
+
+
+def _knowledge(point: Scenario) -> Knowledge:
+    channel, csi = point.channel, point.csi
+    if channel.model == "awgn":
+        return Knowledge()
+    known = Knowledge(csi.tx_error, csi.rx_error)
+    if channel.model in AGEING_MODELS:
+        per_kmh = csi.tx_age_ms * 1e-3 / 3.6 * channel.carrier_ghz * 1e9 / _LIGHT_M_PER_S
+        known = replace(known, moved_wavelengths=(channel.speed_kmh[0] * per_kmh, channel.speed_kmh[1] * per_kmh))
+    if channel.model in OFDM_MODELS:
+        if channel.subcarriers_per_design > channel.subcarriers:
+            raise InputError(
+                f"channel.subcarriers_per_design = {channel.subcarriers_per_design} is more than "
+                f"channel.subcarriers = {channel.subcarriers}. Lower the first or raise the second."
+            )
+        known = replace(known, fades_per_design=channel.subcarriers_per_design)
+    if csi.estimator == "none":
+        return known
+    least = least_pilots(point.antenna_counts, point.direction)
+    if csi.pilots is not None and csi.pilots < least:
+        raise InputError(f"csi.pilots = {csi.pilots}: {least} transmit antennas need at least {least} pilot symbols.")
+    return replace(known, rx_error=0.0, estimator=csi.estimator, pilots=csi.pilots or least)

@@ -8,6 +8,9 @@ from linksim.scenario.sweep import SNR, curves
 
 Command: TypeAlias = Literal["run", "region"]
 
+OFDM_MODELS = ("tdl", "cdl")
+AGEING_MODELS = ("rayleigh", "rician", *OFDM_MODELS)
+
 _OFDM_KEYS = "profile delay_spread_ns subcarriers subcarrier_spacing_khz subcarriers_per_design"
 
 
@@ -15,7 +18,7 @@ def _conditions(point: Scenario) -> Iterator[tuple[str, str, bool, str]]:
     """Rows of: a section, some of its keys, whether they take effect at this point, and the reason if not."""
     channel, csi, power, coding = point.channel, point.csi, point.power, point.coding
     model, downlink, oma = channel.model, point.direction == "downlink", point.scheme.name == "oma"
-    ofdm = model in ("tdl", "cdl")
+    ofdm = model in OFDM_MODELS
     kronecker = model in ("rayleigh", "rician", "tdl")
     other_model = f'channel.model is "{model}"'
     yield "channel", "noise_dbm", SNR not in point.sweep, "sweeping snr_db sets the noise"
@@ -44,7 +47,7 @@ def _conditions(point: Scenario) -> Iterator[tuple[str, str, bool, str]]:
         csi.tx_age_ms > 0,
         "it only ages the transmitter's knowledge, and csi.tx_age_ms is 0",
     )
-    yield "csi", "tx_age_ms", kronecker or ofdm, f"{other_model}, which says nothing of time"
+    yield "csi", "tx_age_ms", model in AGEING_MODELS, f"{other_model}, which says nothing of time"
     yield "csi", "tx_age_ms", any(channel.speed_kmh), "channel.speed_kmh is 0"
     yield "csi", "tx_error rx_error estimator", model != "awgn", f"{other_model}, which has no fading to estimate"
     yield "csi", "rx_error", csi.estimator == "none", "with csi.estimator, the pilots decide the receivers' error"

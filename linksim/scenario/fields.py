@@ -41,8 +41,9 @@ def printable(text: str) -> str:
 
 def nearest(word: str, known: Iterable[str]) -> str:
     """A sentence with the closest spelling, or nothing."""
-    close = difflib.get_close_matches(word[:_SHOWN_CHARACTERS].lower(), list(known), n=1, cutoff=0.6)
-    return f' Did you mean "{close[0]}"?' if close else ""
+    spellings = {each.lower(): each for each in known}
+    close = difflib.get_close_matches(word[:_SHOWN_CHARACTERS].lower(), spellings, n=1)
+    return f' Did you mean "{spellings[close[0]]}"?' if close else ""
 
 
 def _exact(value: Any) -> Decimal:

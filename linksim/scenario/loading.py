@@ -13,6 +13,7 @@ from linksim.scenario.effects import idle_keys
 from linksim.scenario.fields import nearest, printable, shown
 from linksim.scenario.link_settings import mcs_row
 from linksim.scenario.model import SECTIONS, Scenario, assemble, known_key, read_value
+from linksim.scenario.paths import find_file
 from linksim.scenario.sweep import RANGE_KEYS, SNR, check_size, read_axis
 from linksim.scenario.syntax import read_toml
 
@@ -139,12 +140,10 @@ def _overridden(values: Flat, sweep: Flat, source: Flat, changes: Mapping[str, A
             values.pop(name, None)
         if value is None or not name.startswith("sweep."):
             sweep.pop(name.removeprefix("sweep."), None)
-    if (
-        (path := new_values.get("channel.path"))
-        and bundled.is_file(path)
-        and not bundled.is_file(source["base_dir"] / path)
-    ):
-        new_values["channel.path"] = str(Path(path).absolute())
+    # A shell completes names from the working folder.
+    path = new_values.get("channel.path")
+    if path and not find_file(path, source["base_dir"]) and (file := find_file(path)):
+        new_values["channel.path"] = str(file.absolute())
     values, sweep = values | new_values, sweep | new_sweep
 
     while stale := set(idle_keys(_unchecked(values, sweep, source))) - named - set(idle_before):

@@ -12,7 +12,7 @@ from linksim.errors import InputError
 from linksim.link.settings import AdaptiveCoding, FixedCoding, ReceiverSettings, user_symbols
 from linksim.power.rule import PowerRule
 from linksim.scenario import limits
-from linksim.scenario.channel_settings import channel_of
+from linksim.scenario.channel_settings import Loaded, channel_of, fades_of
 from linksim.scenario.effects import Command, other_commands_keys
 from linksim.scenario.fields import shown
 from linksim.scenario.link_settings import adaptive_coding, coding_of, rule_of
@@ -42,20 +42,20 @@ class Point:
 
 def expand(scenario: Scenario, command: Command) -> list[Point]:
     """Every point of the sweep, with the SNR changing fastest. Raises InputError if any of them cannot run."""
-    points = []
+    points: list[Point] = []
+    loaded: Loaded = {}
     for chosen, curve in curves(scenario, without=other_commands_keys(scenario, command)):
         try:
-            points += _along_snr(chosen, curve, command)
+            points += _along_snr(chosen, curve, command, loaded)
         except InputError as error:
             where = ", ".join(f"{name} = {shown(value)}" for name, value in chosen.items())
             raise InputError(f"At {where}: {error}" if where else str(error)) from None
     return points
 
 
-def _along_snr(chosen: dict[str, Any], curve: Scenario, command: Command) -> list[Point]:
+def _along_snr(chosen: dict[str, Any], curve: Scenario, command: Command, loaded: Loaded) -> list[Point]:
     received_dbm = _received_dbm(curve)
-    fades_key = "channel.subcarriers" if curve.channel.model in ("tdl", "cdl") else "channel.blocks"
-    fades, symbols = curve.get(fades_key), curve.coding.symbols
+    (fades_key, fades), symbols = fades_of(curve), curve.coding.symbols
     limits.check_frame(curve.antenna_counts, fades_key, fades, symbols)
     spec = _scheme_of(curve)
     coding: FixedCoding | AdaptiveCoding
@@ -69,7 +69,7 @@ def _along_snr(chosen: dict[str, Any], curve: Scenario, command: Command) -> lis
         rule = PowerRule("optimal", solver=curve.power.solver, tolerance_bpcu=curve.power.tolerance_bpcu)
     if fades > symbols and (command == "run" or curve.region.gap or "coded" in curve.region.signalling):
         raise InputError(f"{fades_key} = {fades} is more than a codeword's {symbols} symbols. Raise coding.symbols.")
-    channel = channel_of(curve)
+    channel = channel_of(curve, loaded)
 
     points = []
     swept = {name: label(value) for name, value in chosen.items() if name != "scheme.name"}

@@ -4,7 +4,10 @@ from typing import Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator
 
-from linksim import channels, schemes
+from linksim import schemes
+from linksim.channels.correlation import PRESETS
+from linksim.channels.files import AXES
+from linksim.channels.given import models
 from linksim.link.settings import Cancellation
 from linksim.scenario import limits
 from linksim.scenario.fields import Reader, choice, count, flag, modulation, number, one_or, pair, several, text
@@ -48,7 +51,7 @@ class AntennasSection(Section):
 
 class ChannelSection(Section):
     model: str = key(
-        "rayleigh", choice(channels.models), "`rayleigh`, `rician`, `awgn`, `tdl`, `cdl`, `file`, or a registered name."
+        "rayleigh", choice(models), "`rayleigh`, `rician`, `awgn`, `tdl`, `cdl`, `file`, or a registered name."
     )
     distance_m: tuple[float, float] = key(
         (250.0, 50.0), pair(number(1e-3, 1e9), shared=False), "Each user's distance from the base station."
@@ -56,9 +59,7 @@ class ChannelSection(Section):
     path_loss_exponent: float = key(2.0, number(0, 10), "Path loss = distance ** exponent.")
     noise_dbm: float = key(-35.0, _dbm, "Noise power per receive antenna, where `snr_db` is not swept.")
     blocks: int = key(1, count(1, limits.FADES), "Independent fades that a codeword spans, each with its own design.")
-    correlation: str = key(
-        "low", choice(channels.CORRELATION_PRESETS), "3GPP antenna correlation: `low` (none), `medium` or `high`."
-    )
+    correlation: str = key("low", choice(PRESETS), "3GPP antenna correlation: `low` (none), `medium` or `high`.")
     bs_correlation: float = key(0.0, _share, "Instead of a preset: r, for r ** (antennas apart) at the base station.")
     user_correlation: tuple[float, float] = key((0.0, 0.0), pair(_share), "The same at each user.")
     k_factor_db: float = key(6.0, number(-100, 100), "`rician`: line-of-sight power over scattered power.")
@@ -80,7 +81,7 @@ class ChannelSection(Section):
     variables: tuple[str, str] = key(("H1", "H2"), pair(text, shared=False), "`file`: the names of the two arrays.")
     axes: tuple[str, ...] | None = key(
         None,
-        several(choice(channels.AXES, {"draw": "draws", "users": "user", "m": "user", "n": "bs"}), 3),
+        several(choice(AXES, {"draw": "draws", "users": "user", "m": "user", "n": "bs"}), 3),
         '`file`: the order of the axes, such as `["user", "bs", "draws"]`. Default: as the shapes tell.',
     )
 

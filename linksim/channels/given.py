@@ -1,0 +1,166 @@
+"""Channels that users bring: draws from a file, or a function of their own."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from linksim.arrays import Array
+from linksim.channels.fading import Batch, Fading, Pair, white
+from linksim.csi import Antennas
+from linksim.errors import InputError
+
+DrawFunction: TypeAlias = Callable[[np.random.Generator, int, Antennas], tuple[Array, Array]]
+
+BUILT_IN = ("rayleigh", "rician", "awgn", "tdl", "cdl", "file")
+REGISTERED: dict[str, DrawFunction] = {}
+
+_USUAL_POWER = (0.5, 2.0)
+_LARGEST_ENTRY = 1e10
+_PROBE_ENTRIES = 100_000
+
+
+def register(name: str, draw: DrawFunction) -> None:
+    """Make `channel.model = name` use `draw(rng, draws, antennas) -> (H1, H2)`.
+
+    `antennas` is (M1, M2, N). H1 and H2 are the downlink's small-scale fading, shaped (draws, M_k, N), with entries of
+    mean power 1. All randomness must come from `rng`. A name that is registered again gets the new function.
+    """
+    if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9_-]*", name) or name in BUILT_IN:
+        raise InputError(
+            f"A channel cannot be called {name!r}. Use lower-case letters, digits, - and _, "
+            f"and none of {', '.join(BUILT_IN)}."
+        )
+    if not callable(draw):
+        raise InputError(f'The channel "{name}" needs a function draw(rng, draws, antennas) -> (H1, H2).')
+    REGISTERED[name] = draw
+
+
+def models() -> tuple[str, ...]:
+    return (*BUILT_IN, *REGISTERED)
+
+
+def check_entries(name: str, h: Array) -> None:
+    """`h` is (draw, M, N)."""
+    usable = np.abs(h) <= _LARGEST_ENTRY
+    if not usable.all():
+        first = np.unravel_index(np.argmin(usable), h.shape)
+        raise InputError(
+            f"{name} holds {np.count_nonzero(~usable)} entries that are NaN, infinite or above {_LARGEST_ENTRY:g}; "
+            f"the first is in draw {first[0] + 1} of {len(h)}. Remove those draws."
+        )
+
+
+@dataclass(frozen=True)
+class _Given(Fading):
+    """Nothing is known of the statistics, so estimates take the entries to be white, with variance 1."""
+
+    source: str
+    fingerprint: str  # of the draws, whatever their format
+    remarks: tuple[str, ...]
+
+    def look_alike(self, batch: Batch) -> Pair:
+        return white(self, batch)
+
+    def identity(self) -> dict[str, Any]:
+        return {
+            "model": "given",
+            "antennas": list(self.antennas),
+            "fades": self.fades,
+            "draws_sha256": self.fingerprint,
+        }
+
+    def notes(self, frames: int) -> list[str]:
+        return list(self.remarks)
+
+
+def _fingerprint(h: Pair) -> str:
+    digest = hashlib.sha256()
+    for each in h:
+        digest.update(np.ascontiguousarray(each + 0, dtype="<c16").data)
+    return digest.hexdigest()
+
+
+def _power_remarks(source: str, h: Pair) -> tuple[str, ...]:
+    powers = [float(np.mean(np.abs(each) ** 2, dtype=float)) for each in h]
+    return tuple(
+        f"{source}: user {user}'s entries have mean power {power:.3g}, not about 1, so its real SNR is not what "
+        "snr_db says. If they include path loss, it counts twice: scale them to mean power 1."
+        for user, power in enumerate(powers, 1)
+        if not _USUAL_POWER[0] <= power <= _USUAL_POWER[1]
+    )
+
+
+@dataclass(frozen=True)
+class Recorded(_Given):
+    """A file's draws, used in order, again and again."""
+
+    h: Pair = field(compare=False, repr=False)
+    first: int = 0  # the number, counted from the start of the run, of the draw h[k][0]
+
+    @classmethod
+    def of(cls, source: str, h: Pair, remarks: tuple[str, ...] = ()) -> "Recorded":
+        antennas = Antennas(h[0].shape[1], *h[1].shape[1:])
+        return cls(antennas, 1, source, _fingerprint(h), remarks + _power_remarks(source, h), h)
+
+    def scattered(self, batch: Batch) -> Pair:
+        first, second = self._take(batch, batch.frames * self.fades)
+        return first.astype(complex, copy=False), second.astype(complex, copy=False)
+
+    def for_batch(self, batch: Batch) -> "Recorded":
+        draws = batch.frames * self.fades
+        return self if draws >= len(self.h[0]) else replace(self, h=self._take(batch, draws), first=batch.unit * draws)
+
+    def _take(self, batch: Batch, draws: int) -> Pair:
+        held = len(self.h[0])
+        numbers = ((batch.unit * draws - self.first) % held + np.arange(draws)) % held
+        return self.h[0][numbers], self.h[1][numbers]
+
+    def notes(self, frames: int) -> list[str]:
+        held = len(self.h[0])
+        reused = (
+            f"{self.source} holds {held:,} draw{'s' * (held > 1)}, reused in order for {frames * self.fades:,} fades. "
+            "The intervals hold for those draws only, not for the channel that they were drawn from."
+        )
+        return [*self.remarks, reused] if frames * self.fades > held else list(self.remarks)
+
+
+@dataclass(frozen=True)
+class Custom(_Given):
+    """A registered function. It travels pickled by value, since a worker process has not registered it."""
+
+    pickled: bytes = field(compare=False, repr=False)
+
+    @classmethod
+    def of(cls, name: str, antennas: Antennas) -> "Custom":
+        """Tries the function out. Its draws from one fixed seed identify it, so a changed function is noticed."""
+        import cloudpickle
+
+        source = f'The channel "{name}"'
+        try:
+            untried = cls(antennas, 1, source, "", (), cloudpickle.dumps(REGISTERED[name]))
+        except Exception as error:
+            raise InputError(f"{source} cannot be sent to workers: {error}. Keep only plain data in it.") from error
+        probe = Batch(0, 0, min(1000, _PROBE_ENTRIES // (antennas.bs * max(antennas))))
+        h = untried.scattered(probe)
+        if _fingerprint(h) != _fingerprint(untried.scattered(probe)):
+            raise InputError(f"{source} gives other draws for the same seed. Take all random numbers from its `rng`.")
+        rounded = (h[0].astype(np.complex64), h[1].astype(np.complex64))
+        return replace(untried, fingerprint=_fingerprint(rounded), remarks=_power_remarks(source, h))
+
+    def scattered(self, batch: Batch) -> Pair:
+        import cloudpickle
+
+        draws = batch.frames * self.fades
+        returned = cloudpickle.loads(self.pickled)(batch.rng(0), draws, self.antennas)
+        wanted = [(draws, rows, self.antennas.bs) for rows in self.antennas[:2]]
+        found = [np.shape(each) for each in returned] if isinstance(returned, tuple | list) else type(returned).__name__
+        if found != wanted:
+            raise InputError(f"{self.source} must return two arrays of shapes {wanted}, and returned {found}.")
+        first, second = (np.array(each, dtype=complex, order="C") for each in returned)
+        check_entries(f"{self.source}: H1", first)
+        check_entries(f"{self.source}: H2", second)
+        return first, second

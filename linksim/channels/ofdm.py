@@ -1,0 +1,145 @@
+"""The 3GPP TDL and CDL models (TR 38.901, 7.7) as frequency responses. A frame's fades are adjacent subcarriers."""
+
+import functools
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from linksim.arrays import Complex, Real
+from linksim.channels.fading import USERS, Batch, Fading, Pair, along, steering
+from linksim.channels.flat import Flat
+from linksim.csi import EstimateError
+from linksim.phy.sionna_adapter.channels import Profile, profile
+
+_QUADRATURE_POINTS = 1000
+
+
+@dataclass(frozen=True)
+class _Band(Fading):
+    model: ClassVar[str]
+    profile: str = "A"
+    spread_times_spacing: float = 0.0  # RMS delay spread times subcarrier spacing
+
+    @property
+    def _table(self) -> Profile:
+        return profile(self.model, self.profile)
+
+    def _response(self) -> Complex:
+        """(subcarrier, cluster) with rows of norm 1."""
+        table, subcarriers = self._table, np.arange(self.fades) - self.fades // 2
+        turns = np.outer(subcarriers, table.delays) * self.spread_times_spacing
+        return np.exp(-2j * np.pi * turns) * np.sqrt(table.powers / table.powers.sum())
+
+    def _over_band(self, clusters: Complex) -> Complex:
+        """(frame * cluster, M, N), each with the whole scattered power, to (frame * subcarrier, M, N)."""
+        response, (rows, columns) = self._response(), clusters.shape[-2:]
+        return (response @ clusters.reshape(-1, response.shape[1], rows * columns)).reshape(-1, rows, columns)
+
+    def power_of_mean(self, fades: int) -> float:
+        return float(np.linalg.norm(self._response()[:fades].mean(axis=0)) ** 2)
+
+
+@dataclass(frozen=True)
+class Tdl(_Band, Flat):
+    """Each tap is a flat Rayleigh channel. `direct_power` is the profile's."""
+
+    model = "tdl"
+
+    def scattered(self, batch: Batch) -> Pair:
+        taps = len(self._table.powers)
+        first, second = (self._over_band(self.matrices(batch, user, taps)) for user in USERS)
+        return first, second
+
+
+@dataclass(frozen=True)
+class Cdl(_Band):
+    """Horizontal linear arrays of isotropic, vertically polarised elements that face each other, as in Sionna.
+
+    Each user has the profile's clusters to itself, turned around the base station by its `angle_deg`.
+    """
+
+    model = "cdl"
+    angle_deg: tuple[float, float] = (0.0, 0.0)
+
+    def scattered(self, batch: Batch) -> Pair:
+        return self._at(batch, 0, 0.0), self._at(batch, 1, 0.0)
+
+    def earlier(self, batch: Batch, now: Pair, wavelengths: tuple[float, float]) -> Pair:
+        """The same rays, each turned by its own Doppler shift."""
+        return self._at(batch, 0, -wavelengths[0]), self._at(batch, 1, -wavelengths[1])
+
+    def _at(self, batch: Batch, user: int, wavelengths: float) -> Complex:
+        from linksim.channels.kernels import sum_rays
+
+        rng, table = batch.rng(user), self._table
+        clusters, rays = table.rays_rad["aoa"].shape
+        random = rng.bit_generator.random_raw((batch.frames, clusters, rays, 1)).view(np.uint16)
+        # As in Sionna, azimuth and zenith of the direction of travel are uniform.
+        heading = _unit_vector(rng.uniform(0, 2 * np.pi, batch.frames), rng.uniform(0, np.pi, batch.frames))
+        sums = np.zeros((batch.frames, clusters, self.antennas[user], self.antennas.bs), dtype=complex)
+        sum_rays(random, *_geometry(self, user), wavelengths * heading, sums)
+        sums *= np.sqrt((1 - table.direct_power) / rays)
+        return self._over_band(sums)
+
+    def line_of_sight(self, user: int) -> Complex | None:
+        if not self._table.direct_power:
+            return None
+        angles = self._table.direct_rad
+        at_user, at_bs = self.responses(user, angles["aoa"], angles["zoa"], angles["aod"], angles["zod"])
+        return np.sqrt(self._table.direct_power) * np.outer(at_user, at_bs)
+
+    def responses(self, user: int, aoa: Real | float, zoa: Real | float, aod: Real | float, zod: Real | float) -> Pair:
+        """(..., M) and (..., N). Both arrays lie along y, and the user's is turned by 180 degrees."""
+        turned = aod + np.radians(self.angle_deg[user])
+        return (
+            steering(self.antennas[user], -np.sin(aoa) * np.sin(zoa)),
+            steering(self.antennas.bs, np.sin(turned) * np.sin(zod)),
+        )
+
+    def covariance(self, user: int) -> EstimateError:
+        """The Kronecker product with the right correlation at each end; the true one is a sum of such products."""
+        powers = self._table.powers
+        at_user, at_bs = (np.tensordot(powers / powers.sum(), each, 1) for each in _cluster_correlations(self, user))
+        return EstimateError(float(powers.sum()), at_user, at_bs)
+
+    def mode_powers(self, user: int, left: Complex, right: Complex) -> Real:
+        at_user, at_bs = _cluster_correlations(self, user)
+        return (along(at_user, left).T * self._table.powers) @ along(at_bs, right)
+
+    def time_correlation(self, wavelengths: float) -> float:
+        return _time_correlation(self.profile, wavelengths)
+
+
+def _unit_vector(azimuth: Real, zenith: Real) -> Real:
+    """(..., 3)."""
+    parts = np.broadcast_arrays(np.sin(zenith) * np.cos(azimuth), np.sin(zenith) * np.sin(azimuth), np.cos(zenith))
+    return np.stack(parts, axis=-1)
+
+
+@functools.lru_cache(maxsize=4)
+def _geometry(cdl: Cdl, user: int) -> tuple[Complex, Complex, Real]:
+    """Both arrays' responses and the direction of arrival, for each (cluster, azimuth ray, zenith ray)."""
+    rays = profile("cdl", cdl.profile).rays_rad
+    aoa, aod, zoa, zod = rays["aoa"][:, :, None], rays["aod"][:, :, None], rays["zoa"][:, None], rays["zod"][:, None]
+    return *cdl.responses(user, aoa, zoa, aod, zod), _unit_vector(aoa, zoa)
+
+
+@functools.lru_cache(maxsize=4)
+def _cluster_correlations(cdl: Cdl, user: int) -> Pair:
+    """(cluster, M, M) and (cluster, N, N): E[H H^H] / N and E[H^H H] / M of each cluster alone."""
+    at_user, at_bs = (each.reshape(len(each), -1, each.shape[-1]) for each in _geometry(cdl, user)[:2])
+    pairs = at_user.shape[1]
+    return at_user.swapaxes(1, 2) @ at_user.conj() / pairs, at_bs.conj().swapaxes(1, 2) @ at_bs / pairs
+
+
+@functools.lru_cache(maxsize=64)
+def _time_correlation(letter: str, wavelengths: float) -> float:
+    """The mean Doppler phasor, over rays and directions of travel; their azimuth averages to a Bessel function."""
+    from scipy.special import j0
+
+    table, phase = profile("cdl", letter), 2 * np.pi * wavelengths
+    heading = (np.arange(_QUADRATURE_POINTS) + 0.5) * np.pi / _QUADRATURE_POINTS
+    zenith = table.rays_rad["zoa"][..., None]
+    phasors = np.cos(phase * np.cos(zenith) * np.cos(heading)) * j0(phase * np.sin(zenith) * np.sin(heading))
+    return float(np.average(phasors.mean(axis=(1, 2)), weights=table.powers))
