@@ -11,7 +11,7 @@ from linksim.arrays import Real
 from linksim.design import Gains, weakest_stage
 from linksim.linalg.compiled import use_kernels
 
-_PLAIN_ITERATIONS = 150
+_PLAIN_ITERATIONS = 60
 
 
 def balanced_powers(gains: Gains, target_sinr: Real) -> Real:

@@ -6,15 +6,13 @@ import numpy as np
 
 from linksim.arrays import Mask
 from linksim.csi import Channel
-from linksim.design import Arrival, Design, Gains, Precoding, Snr, arrival, weakest_stage
+from linksim.design import Arrival, Design, Precoding, Snr, arrival, weakest_stage
 from linksim.layout import Layout
 from linksim.linalg.basis import RANK_TOLERANCE, squared_norms
-from linksim.power.balanced import balanced_powers
 from linksim.power.fixed import fixed_powers
 from linksim.power.rule import PowerRule
+from linksim.schemes.allocation import allocated, alternated
 from linksim.schemes.scheme import Beams, Scheme, SchemeSpec
-
-_ROUNDS = {"balanced": 6, "optimal": 12}  # of powers and combiners in turn, where each depends on the other
 
 
 def seen_through(scheme: Scheme, layout: Layout, precoding: Precoding, known: Channel, snr: Snr) -> Design:
@@ -40,12 +38,12 @@ def planned(scheme: Scheme, spec: SchemeSpec, layout: Layout, tx: Channel, snr: 
     if rule.allocation in ("fixed", "given"):
         return design
     if not scheme.combiners_need_powers:
-        return replace(design, precoding=_allocated(design.precoding.beams, design.gains(), rule))
-    for _ in range(_ROUNDS[rule.allocation]):
-        # A certificate would hold for the last combiners only.
-        precoding = replace(_allocated(design.precoding.beams, design.gains(), rule), gap_bpcu=None)
-        design = _combined(scheme, layout, precoding, design.arrivals)
-    return design
+        return replace(design, precoding=allocated(design.precoding.beams, design.gains(), rule))
+
+    def combined(precoding: Precoding) -> Design:
+        return _combined(scheme, layout, precoding, design.arrivals)
+
+    return alternated(combined, design, live, rule)
 
 
 def _combined(scheme: Scheme, layout: Layout, precoding: Precoding, arrivals: tuple[Arrival, ...]) -> Design:
@@ -65,12 +63,3 @@ def _live(design: Design) -> Mask:
         scale = squared_norms(seen.signatures.mT) @ (same_channel | (layout.direction == "downlink"))
         reached.append(gain - RANK_TOLERANCE**2 / len(layout.streams) * scale)
     return weakest_stage(layout, np.concatenate(reached, axis=1)) > 0
-
-
-def _allocated(beams: Beams, gains: Gains, rule: PowerRule) -> Precoding:
-    if rule.allocation == "balanced":
-        return Precoding(beams, balanced_powers(gains, np.array(rule.target_sinr, dtype=float)))
-    from linksim.power.optimal import allocate
-
-    found = allocate(gains, rule)
-    return Precoding(beams, found.powers, found.unconverged, found.gap_bpcu)

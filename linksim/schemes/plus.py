@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from linksim.arrays import Complex, Real
+from linksim.arrays import Complex, Ints, Real
 from linksim.csi import Channel
-from linksim.design import Design, Precoding, Snr
+from linksim.design import Precoding, Snr
 from linksim.linalg.basis import normalised, singular_directions, squared_norms
+from linksim.power.capacity import water_fill
 from linksim.power.rule import PowerRule
 from linksim.schemes import combiners, layouts, st
 from linksim.schemes.build import planned, seen_through
@@ -27,14 +28,6 @@ def _effective(tx: Channel, snr: Snr, uplink: bool) -> list[Complex]:
     return [np.ascontiguousarray(h.conj().mT if uplink else h) for h in links]
 
 
-def _water_filling(gains: Real) -> Real:
-    """Unit power over `gains` (draw, mode), strongest first."""
-    floors = 1.0 / np.maximum(gains, 1e-100)
-    floors -= floors[:, :1]
-    level = ((1.0 + floors.cumsum(axis=1)) / np.arange(1, gains.shape[1] + 1)).min(axis=1, keepdims=True)
-    return np.maximum(level - floors, 0.0) * (gains > 0)
-
-
 def _optimise_uplink(spec: SchemeSpec, tx: Channel, snr: Snr, rule: PowerRule) -> Precoding:
     """Iterative water-filling (Yu, Rhee, Boyd and Cioffi, 2004): the users answer each other in turn."""
     links = _effective(tx, snr, uplink=True)
@@ -46,7 +39,7 @@ def _optimise_uplink(spec: SchemeSpec, tx: Channel, snr: Snr, rule: PowerRule) -
         damping = 1.0 - 1.0 / np.sqrt(1.0 + strengths**2)
         whitened = link - (directions * damping[:, None]) @ (directions.conj().mT @ link)
         beams[user] = singular_directions(whitened).mT
-        powers[user] = _water_filling(squared_norms((whitened @ beams[user]).mT))
+        powers[user] = water_fill(squared_norms((whitened @ beams[user]).mT))
         other = link @ beams[user] * np.sqrt(powers[user])[:, None]
     return Precoding((beams[1], beams[2]), np.concatenate([powers[1], powers[2]], axis=1))
 
@@ -57,7 +50,7 @@ def _loaded(beams: tuple[Complex, Complex], powers: Real) -> Complex:
     return normalised(loaded.reshape(len(loaded), -1)).reshape(loaded.shape)
 
 
-def _starts(links: list[Complex], plain: Precoding, stream_user: Real, worth: Real) -> list[Complex]:
+def _starts(links: list[Complex], plain: Precoding, stream_user: Ints, worth: Real) -> list[Complex]:
     """ST as it is and with all streams on; either user's singular vectors; and beams that spare the other user."""
     antennas = links[0].shape[2]
     grams = [h.conj().mT @ h for h in links]
@@ -96,8 +89,7 @@ def _optimise_downlink(spec: SchemeSpec, tx: Channel, snr: Snr, rule: PowerRule)
         return improve(links[0], links[1], np.ascontiguousarray(start), orders, stages, worth, steps)
 
     def judged(precoding: Precoding) -> Real:
-        seen: Design = seen_through(DOWNLINK, layout, precoding, tx, snr)
-        return seen.gains().stream_rates_bpcu(precoding.powers)
+        return seen_through(DOWNLINK, layout, precoding, tx, snr).gains().stream_rates_bpcu(precoding.powers)
 
     trials, values = zip(
         *(improved(each, _TRIAL_STEPS) for each in _starts(links, plain, layout.stream_user, worth)), strict=True

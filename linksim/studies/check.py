@@ -1,0 +1,121 @@
+"""What a scenario would simulate, and what may go wrong with it."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from linksim import schemes
+from linksim.layout import Layout
+from linksim.link.settings import AdaptiveCoding, FixedCoding
+from linksim.scenario import Point, Scenario, expand, notes
+from linksim.studies.floor import Floor, Prediction, predict, predictable, work_per_frame
+
+# Work is counted, not timed, so that the answer is the same on every machine.
+_WORK = 1500.0
+_ENOUGH_FRAMES, _MOST_FRAMES = 50, 1000  # below the first, fewer curves are examined
+_MOST_CURVES = 12
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The points that differ in SNR alone."""
+
+    labels: dict[str, Any]  # scheme, and the swept keys
+    layout: Layout
+    coding: FixedCoding | AdaptiveCoding
+    allocation: str
+    snr_db: tuple[tuple[float, float], ...]  # each point's mean SNR of both users
+    prediction: Prediction | None
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Checked:
+    curves: tuple[Curve, ...]
+    notes: tuple[str, ...]
+
+
+def check(scenario: Scenario) -> Checked:
+    """Raises InputError where `run` would, and where `region` would if the scenario sets its keys."""
+    points = expand(scenario, "run")
+    if any(name.startswith("region.") for name in (*scenario.changed(), *scenario.sweep)):
+        expand(scenario, "region")
+    groups = [list(group) for _, group in itertools.groupby(points, key=_curve_labels)]
+    wanted = [index for index, group in enumerate(groups) if predictable(group[0])]
+    frames = _frames_by_curve({index: groups[index][0] for index in wanted})
+    curves = tuple(_curve(group, frames.get(index)) for index, group in enumerate(groups))
+    found = notes(scenario, "run")
+    found += dict.fromkeys(note for first, *_ in groups for note in first.channel.notes(first.scenario.stop.frames))
+    if len(frames) < len(wanted):
+        found.append(
+            f"Floors were predicted for {len(frames)} of {len(wanted)} curves. To check another, narrow the sweep."
+        )
+    return Checked(curves, tuple(found))
+
+
+def _curve_labels(point: Point) -> dict[str, Any]:
+    return {name: value for name, value in point.labels.items() if name != "snr_db"}
+
+
+def _frames_by_curve(points: dict[int, Point]) -> dict[int, int]:
+    """As many curves as the work allows, evenly spaced over the sweep, and the frames for each."""
+    indices = list(points)
+    for count in range(min(len(indices), _MOST_CURVES), 0, -1):
+        chosen = [indices[round(step * (len(indices) - 1) / max(count - 1, 1))] for step in range(count)]
+        frames = int(_WORK / sum(work_per_frame(points[index]) for index in chosen))
+        if frames >= _ENOUGH_FRAMES or count == 1:
+            return dict.fromkeys(chosen, min(max(frames, 1), _MOST_FRAMES))
+    return {}
+
+
+def _curve(points: list[Point], frames: int | None) -> Curve:
+    first = points[0]
+    prediction = predict(first, frames) if frames else None
+    warnings = _floor_warnings(first, prediction) if prediction else []
+    if prediction and prediction.without_rank:
+        warnings.append(
+            f"The channel lacks the rank for {prediction.without_rank:.0%} of the streams. They are not sent, and "
+            "count as no block."
+        )
+    if first.rule.allocation == "optimal" and isinstance(first.coding, FixedCoding):
+        warnings.append(
+            '"optimal" power maximises the Gaussian rate and ignores the codes: it turns streams off, and may leave '
+            'others below their code\'s threshold at any SNR. Set coding.adaptive = true, or take "balanced".'
+        )
+    snr_db = tuple((10 * math.log10(point.snr[0]), 10 * math.log10(point.snr[1])) for point in points)
+    layout = schemes.layout(first.scheme)
+    return Curve(_curve_labels(first), layout, first.coding, first.rule.allocation, snr_db, prediction, tuple(warnings))
+
+
+def _size(floor: Floor) -> str:
+    spans = [
+        f"{low:.2g} to {high:.2g} for user {user}"
+        for user, (low, high) in enumerate(zip(floor.low, floor.high, strict=True), 1)
+        if high
+    ]
+    return "about " + " and ".join(spans)
+
+
+def _floor_warnings(point: Point, found: Prediction) -> list[str]:
+    if not found.floor:
+        return []
+    exact = found.floor if found.with_exact_csi is None else found.with_exact_csi
+    causes = ["interference"] * bool(exact)
+    causes += ["errors in the channel estimates"] * (sum(found.floor.high) > 1.1 * sum(exact.high))
+    cures = []
+    if found.with_balanced is not None and sum(found.with_balanced.high) < 0.5 * sum(found.floor.high):
+        effect = f"lowers it to {_size(found.with_balanced)}" if found.with_balanced else "removes it"
+        cures.append(f'power.allocation = "balanced" {effect}')
+    if found.with_balanced is None or found.with_balanced:
+        if causes[-1] != "interference":
+            cures.append("better channel knowledge ([csi]) lowers it")
+        if point.receiver.cancellation == "none":
+            cures.append('receiver.cancellation = "hard" takes the other user out')
+        cures.append("a lower coding.modulation or coding.rate lowers it")
+    if point.rule.allocation != "balanced":
+        cures.append("coding.adaptive = true fits each code to its SINR")
+    text = f"Floor from {' and '.join(causes)}: however high the SNR, the BLER stays at {_size(found.floor)}."
+    if point.receiver.demapper == "joint" or point.receiver.passes > 1:
+        text += " The joint demapper and later passes are not counted, and may do better."
+    return [f"{text} Cure: {'; '.join(cures)}."]

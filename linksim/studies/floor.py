@@ -1,0 +1,114 @@
+"""Predict the BLER that is left when the noise is gone, from the SINR of a few draws."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from linksim import schemes
+from linksim.arrays import Real
+from linksim.channels.flat import Flat
+from linksim.csi import Csi
+from linksim.design import Design, Snr
+from linksim.linalg.compiled import uncompiled
+from linksim.link.settings import FixedCoding
+from linksim.power.rule import PowerRule
+from linksim.scenario import Point
+from linksim.scenario.effects import OFDM_MODELS
+from linksim.schemes.registry import scheme_of
+
+CODE_GAP_DB = 2.0  # about how far a 5G LDPC code's waterfall lies above the Shannon limit
+_NOISE_FREE_SNR, _HIGHEST_SNR = 1e10, 1e16  # of the weaker user, and of the stronger
+_MOST_FADES = 16
+
+
+@dataclass(frozen=True)
+class Floor:
+    """Per user, the share of its blocks that fail."""
+
+    low: tuple[float, float]  # with codes at the Shannon limit, and a genie
+    high: tuple[float, float]  # with codes CODE_GAP_DB above it, and every error spreading to all later stages
+
+    def __bool__(self) -> bool:
+        return any(self.high)
+
+
+@dataclass(frozen=True)
+class Prediction:
+    floor: Floor
+    frames: int
+    stand_in: bool  # Rayleigh fades took the place of a model that loads too slowly
+    without_rank: float  # share of the streams that had no dimension left
+    with_exact_csi: Floor | None = None  # None if knowledge is exact already, or there is no floor
+    with_balanced: Floor | None = None  # None if power is balanced already, or there is no floor
+
+
+def predictable(point: Point) -> bool:
+    """Adaptive codes follow the SINR, and `optimal` takes a compiled solver."""
+    return isinstance(point.coding, FixedCoding) and point.rule.allocation != "optimal"
+
+
+def work_per_frame(point: Point) -> float:
+    """A rough cost, where one fade of ST with few antennas is about 1."""
+    *users, bs = point.scheme.antennas
+    streams = len(schemes.layout(point.scheme).streams)
+    work = 0.7 + streams * bs * max(users) / 2000 + (bs + max(users)) * bs / 1000
+    if scheme_of(point.scheme).combiners_need_powers:
+        work *= 4 + streams / 4
+    return work * min(point.channel.fades, _MOST_FADES)
+
+
+def predict(point: Point, frames: int) -> Prediction:
+    """The floor of a `predictable` point's curve and, if there is one, what the cures leave of it."""
+    assert isinstance(point.coding, FixedCoding)
+    coding, channel = point.coding, point.channel
+    stand_in = point.scenario.channel.model in OFDM_MODELS
+    fades = min(channel.fades, _MOST_FADES)
+    fading = Flat(channel.antennas, fades) if stand_in else replace(channel.fading, fades=fades)
+    scale = min(_NOISE_FREE_SNR / min(point.snr), _HIGHEST_SNR / max(point.snr))
+    snr: Snr = (scale * point.snr[0], scale * point.snr[1])
+
+    def floor_of(csi: Csi, rule: PowerRule) -> Floor:
+        return _floor(schemes.design(point.scheme, csi, snr, rule), coding, point.receiver.cancellation, frames)
+
+    with uncompiled():
+        csi = replace(channel, fading=fading).unit(point.scenario.seed, 0, frames)(snr)
+        design = schemes.design(point.scheme, csi, snr, point.rule)
+        beams = np.concatenate([each.any(axis=1) for each in design.precoding.beams], axis=1)
+        floor = _floor(design, coding, point.receiver.cancellation, frames)
+        found = Prediction(floor, frames, stand_in, float(1.0 - beams.mean()))
+        if found.floor and not (csi.tx is csi.rx is csi.true):
+            found = replace(found, with_exact_csi=floor_of(Csi.perfect(csi.true), point.rule))
+        if found.floor and point.rule.allocation != "balanced":
+            targets = tuple(2**code.efficiency_bpcu - 1 for code in coding.codes)
+            found = replace(found, with_balanced=floor_of(csi, PowerRule("balanced", target_sinr=targets)))
+    return found
+
+
+def _floor(design: Design, coding: FixedCoding, cancellation: str, frames: int) -> Floor:
+    layout, powers, gains = design.layout, design.precoding.powers, design.gains()
+    stage_user = layout.stream_user[layout.stage_stream]
+    spreads = layout.cancelled[:, layout.stage_stream] & (layout.stage_receiver[:, None] == layout.stage_receiver)
+    if cancellation in ("none", "symbol"):
+        spreads &= stage_user[:, None] == stage_user
+    if cancellation == "none":
+        kept = layout.cancelled & (stage_user[:, None] != layout.stream_user)
+        gains = replace(gains, interference=gains.interference + kept * np.abs(design.coupling) ** 2)
+    sinr = gains.sinr(powers).reshape(frames, -1, len(stage_user))
+    sent = (powers > 0).reshape(frames, -1, len(layout.streams)).any(axis=1)
+    codes = [coding.codes[stream] for stream in layout.stage_stream]
+
+    def failing(gap_db: float) -> Real:
+        """(frame, stage)."""
+        rates = np.minimum(np.log2(1.0 + sinr / 10 ** (gap_db / 10)), [code.bits_per_symbol for code in codes])
+        return ((rates.mean(axis=1) < [code.efficiency_bpcu for code in codes]) & sent[:, layout.stage_stream]) * 1.0
+
+    def share(failed: Real) -> tuple[float, float]:
+        lost = (failed[:, layout.own_stage] > 0) & sent
+        one, two = (
+            float(lost[:, own].sum() / max(sent[:, own].sum(), 1))
+            for own in (layout.stream_user == user for user in (1, 2))
+        )
+        return one, two
+
+    real = failing(CODE_GAP_DB)
+    return Floor(share(failing(0.0)), share(real if cancellation == "genie" else real + real @ spreads.T))
