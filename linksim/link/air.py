@@ -1,0 +1,104 @@
+"""From the transmitters' symbols to the samples at one receiver's antennas."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from linksim.arrays import Complex, Ints, Real
+from linksim.layout import Layout
+from linksim.link.settings import user_symbols
+from linksim.phy.buffers import padded, scratch
+from linksim.phy.codec import Codec
+from linksim.phy.noise import fill_noise
+from linksim.phy.pool import Words
+from linksim.phy.simd.functions import first_lanes
+from linksim.phy.simd.vector import filled, kernel, load16, store
+
+# The versions of a stream's symbols that `Transmission.symbols` has room for.
+SENT, DECODED, SLICED = range(3)
+OFF = -1
+NEGLIGIBLE = 1e-12  # a power this far below the noise is rounding error of an exact zero
+
+
+@dataclass(frozen=True)
+class Transmission:
+    """What was sent in a batch of frames."""
+
+    codecs: tuple[Codec, ...]
+    choice: Ints  # (frame, stream) index into `codecs`, or OFF
+    words: dict[tuple[int, int], Words]  # by (stream, choice)
+    word: Ints  # (frame, stream) the row in those words
+    symbols: Real  # (version, stream, frame, re/im/variance, padded symbol); receivers fill the versions past SENT
+
+    def groups(self, stream: int, frames: Ints) -> list[tuple[int, Ints]]:
+        """Those of `frames` in which the stream is sent, grouped by choice of codec."""
+        choice = self.choice[frames, stream]
+        return [(int(each), frames[choice == each]) for each in np.flatnonzero(np.bincount(choice + 1)[1:])]
+
+    @property
+    def bits_per_symbol(self) -> Ints:
+        """(frame, stream), 0 where the stream is off."""
+        return np.array([*(codec.code.bits_per_symbol for codec in self.codecs), 0])[self.choice]
+
+
+def transmit(codecs: tuple[Codec, ...], choice: Ints, tickets: Ints, length: int) -> Transmission:
+    """Pick a word for each (frame, stream) by its ticket. `length` is the longest codeword, in symbols."""
+    frames, streams = choice.shape
+    symbols = scratch("symbols", (SLICED + 1, streams, frames, 3, padded(length)))
+    sent = Transmission(codecs, choice, {}, np.zeros_like(choice), symbols)
+    for stream in range(streams):
+        for each, rows in sent.groups(stream, np.arange(frames)):
+            words, chosen = codecs[each].words(tickets[rows, stream])
+            sent.words[stream, each], sent.word[rows, stream] = words, chosen
+            words.write_symbols(chosen, symbols[SENT, stream], rows)
+    return sent
+
+
+def fade_edges(symbols: int, fades: int) -> Ints:
+    """(fade + 1,) fade f covers the symbols from edges[f] to edges[f + 1]."""
+    return np.arange(fades + 1) * symbols // fades
+
+
+def fade_weights(layout: Layout, symbols: int, fades: int) -> Real:
+    """(fade, stage) the share of each stage's codeword that a fade covers, in a frame of `symbols`."""
+    per_user = np.array([np.diff(fade_edges(length, fades)) / length for length in user_symbols(layout, symbols)])
+    return per_user[layout.stream_user[layout.stage_stream] - 1].T
+
+
+@kernel
+def _add_signal(signatures: Complex, amplitudes: Real, symbols: Real, edges: Ints, samples: Real) -> None:
+    frames, fades, antennas, streams = signatures.shape
+    heard, gains = np.empty(streams, dtype=np.int64), np.empty((streams, 2), dtype=np.float32)
+    for frame in range(frames):
+        for antenna in range(antennas):
+            for fade in range(fades):
+                count = 0
+                for stream in range(streams):
+                    gain = signatures[frame, fade, antenna, stream] * amplitudes[frame, fade, stream]
+                    if gain.real**2 + gain.imag**2 > NEGLIGIBLE:
+                        heard[count], gains[count, 0], gains[count, 1] = stream, gain.real, gain.imag
+                        count += 1
+                for at in range(edges[fade], edges[fade + 1], 16):
+                    re = im = filled(load16(samples, (0, 0, 0, 0)), 0.0)
+                    for term in range(count):
+                        x, y = (
+                            load16(symbols, (heard[term], frame, 0, at)),
+                            load16(symbols, (heard[term], frame, 1, at)),
+                        )
+                        re += gains[term, 0] * x - gains[term, 1] * y
+                        im += gains[term, 0] * y + gains[term, 1] * x
+                    for axis, signal in enumerate((re, im)):
+                        place = (frame, antenna, axis, at)
+                        store(samples, place, load16(samples, place) + first_lanes(signal, edges[fade + 1] - at))
+
+
+def noise_samples(seeds: Ints, antennas: int, symbols: int) -> Real:
+    """(frame, antenna, re/im, padded symbol) noise of variance 1, valid until the next call."""
+    samples = scratch("samples", (len(seeds), antennas, 2, padded(symbols)))
+    fill_noise(seeds, symbols, samples)
+    return samples
+
+
+def add_signal(samples: Real, sent: Transmission, signatures: Complex, amplitudes: Real, edges: Ints) -> None:
+    """`signatures` (frame, fade, antenna, stream) is the true channel times the beams, `amplitudes` sqrt(power)."""
+    _add_signal(signatures, amplitudes, sent.symbols[SENT], edges, samples)

@@ -1,0 +1,63 @@
+"""The MCS that link adaptation chooses from, with the SINR that each needs."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from linksim.arrays import Ints, Real
+from linksim.layout import Layout
+from linksim.link.settings import AdaptiveCoding, user_symbols
+from linksim.phy.code import Code, sized
+from linksim.phy.mcs import MCS_TABLES
+from linksim.phy.thresholds import threshold_db
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    """Per user, rungs with rising payload and rising threshold. The shorter ladder is padded."""
+
+    symbols: int  # of a whole frame
+    codes: tuple[Code, ...]
+    rungs: Ints  # (user, rung) index into `codes`
+    needs: Real  # (user, rung) linear SINR; infinity pads
+
+
+def table_codes(symbols: int, mcs_table: int) -> dict[int, Code]:
+    """By MCS index, the rows of the table that have room for a payload."""
+    codes = {index: sized(symbols, mcs) for index, mcs in enumerate(MCS_TABLES[mcs_table])}
+    return {index: code for index, code in codes.items() if code.usable}
+
+
+def stage_target(layout: Layout, user_bler: float) -> float:
+    """The BLER that each stage may have, if an error takes every later block at its receiver with it."""
+    spread = 1.0
+    for receiver in layout.receivers:
+        users = layout.stream_user[[stage.stream for stage in receiver.stages]]
+        for user in {1, 2}.intersection(users if receiver.number == 0 else [receiver.number]):
+            spread = max(spread, 1 + np.flatnonzero(users == user).mean())
+    return user_bler / spread
+
+
+def _rungs(symbols: int, mcs_table: int, bler: float) -> list[tuple[Code, float]]:
+    """Leaves out an MCS where another carries as much at a lower threshold."""
+    rated = [(code, 10 ** (threshold_db(code, bler) / 10)) for code in table_codes(symbols, mcs_table).values()]
+    rungs: list[tuple[Code, float]] = []
+    for code, need in sorted(rated, key=lambda pair: (pair[1], -pair[0].k)):
+        if need < math.inf and (not rungs or code.payload_bits > rungs[-1][0].payload_bits):
+            rungs.append((code, need))
+    return rungs
+
+
+@functools.lru_cache(maxsize=256)
+def make_ladder(layout: Layout, coding: AdaptiveCoding) -> Ladder:
+    bler = stage_target(layout, coding.target_bler)
+    per_user = [_rungs(symbols, coding.mcs_table, bler) for symbols in user_symbols(layout, coding.symbols)]
+    codes = tuple(dict.fromkeys(code for rungs in per_user for code, _ in rungs))
+    shape = (2, max(1, *map(len, per_user)))
+    ladder = Ladder(coding.symbols, codes, np.zeros(shape, dtype=np.int64), np.full(shape, np.inf))
+    for user, rungs in enumerate(per_user):
+        for rung, (code, need) in enumerate(rungs):
+            ladder.rungs[user, rung], ladder.needs[user, rung] = codes.index(code), need
+    return ladder

@@ -1,0 +1,127 @@
+"""Move power to where it buys a higher MCS.
+
+Each stream is first cut back to the power that its MCS needs. What that frees is spent one MCS step at a time,
+always on the step with the most weighted payload per power, counting what the other streams need to make up for it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from linksim.arrays import Ints, Real
+from linksim.design import Gains, weakest_stage
+from linksim.phy.simd.vector import kernel
+
+_SWEEPS = 60
+_SETTLED = 1e-7
+_MARGIN = 1 + 1e-4  # aim just above each threshold, so that rounding cannot drop a stream by one MCS
+
+
+class _Problem(NamedTuple):
+    stage_order: Ints  # (stage,) those that hear the fewest streams first
+    stage_stream: Ints  # (stage,)
+    budget: Ints  # (stream,)
+    needs: Real  # (stream, level) SINR; level 0 is off, and infinity ends a row
+    worth: Real  # (stream, level) weighted payload
+
+
+@kernel
+def _raise_powers(
+    problem: _Problem, signal: Real, interference: Real, level: Ints, limits: Real, powers: Real, used: Real
+) -> bool:
+    """Raise `powers` to the least at which every stage meets its stream's level. False if a budget ends first."""
+    for _ in range(_SWEEPS):
+        settled = True
+        for stage in problem.stage_order:
+            stream = problem.stage_stream[stage]
+            need = problem.needs[stream, level[stream]]
+            if need == 0:
+                continue
+            noise = 1.0
+            for other in range(len(powers)):
+                noise += interference[stage, other] * powers[other]
+            wanted = need * noise / signal[stage]
+            if wanted > powers[stream] * (1 + _SETTLED):
+                powers[stream], settled = wanted, False
+        used[:] = 0.0
+        for stream in range(len(powers)):
+            used[problem.budget[stream]] += powers[stream]
+        if not (used[0] <= limits[0] and used[1] <= limits[1]):
+            return False
+        if settled:
+            return True
+    return False
+
+
+@kernel
+def _load(
+    problem: _Problem, signal: Real, interference: Real, levels: Ints, kept: Real, limits: Real, out: Real
+) -> None:
+    streams = out.shape[1]
+    trial, promise = np.empty(streams), np.empty(streams)
+    used, trial_used = np.empty(2), np.empty(2)
+    for draw in range(len(out)):
+        level, powers, limit = levels[draw], kept[draw], limits[draw]
+        if not _raise_powers(problem, signal[draw], interference[draw], level, limit, powers, used):
+            continue
+        prices = (1 / (limit[0] - used[0] + 1e-9), 1 / (limit[1] - used[1] + 1e-9))
+        # A step only gets dearer as others are taken, so its last known payload per power is an upper bound.
+        promise[:] = np.inf
+        while promise.max() > 0:
+            stream = promise.argmax()
+            level[stream] += 1
+            gain, promise[stream] = problem.worth[stream, level[stream]] - problem.worth[stream, level[stream] - 1], 0.0
+            for other in range(streams):
+                trial[other] = powers[other]
+            if gain > 0 and _raise_powers(problem, signal[draw], interference[draw], level, limit, trial, trial_used):
+                cost = (trial_used[0] - used[0]) * prices[0] + (trial_used[1] - used[1]) * prices[1]
+                promise[stream] = gain / (cost + 1e-12)
+                if promise[stream] >= promise.max():
+                    for other in range(streams):
+                        powers[other] = trial[other]
+                    used[0], used[1], promise[stream] = trial_used[0], trial_used[1], np.inf
+                    continue
+            level[stream] -= 1
+        # Raising all powers by one factor raises every SINR.
+        factor = min(limit[0] / used[0] if used[0] else np.inf, limit[1] / used[1] if used[1] else np.inf)
+        for stream in range(streams):
+            out[draw, stream] = powers[stream] * factor if powers[stream] else 0.0
+
+
+def load_powers(gains: Gains, powers: Real, needs: Real, worth: Real, free: bool) -> Real:
+    """New powers (draw, stream), from the allocation's `powers`.
+
+    `needs` (stream, MCS) are rising SINR thresholds, padded with infinity, and `worth` what each MCS is worth.
+    Unless the powers are `free`, only a stream that is off or at its top MCS gives any up.
+    """
+    layout = gains.layout
+    level = (weakest_stage(layout, gains.sinr(powers))[..., None] >= needs * _MARGIN).sum(axis=2)
+    between = (level > 0) & (level < np.isfinite(needs).sum(axis=1))
+    spent = np.stack([powers[:, layout.stream_budget == budget].sum(axis=1) for budget in (0, 1)], axis=1)
+    limits = np.ones_like(spent) if free else spent * (1 + 1e-12)
+    # A stream that the user gave no power stays off.
+    signal = gains.signal if free else gains.signal * (powers[:, layout.stage_stream] > 0)
+    problem = _Problem(
+        np.argsort((gains.interference > 1e-12).any(axis=0).sum(axis=1), kind="stable"),
+        layout.stage_stream,
+        layout.stream_budget,
+        np.pad(needs * _MARGIN, ((0, 0), (1, 1)), constant_values=(0, np.inf)),
+        np.pad(worth, ((0, 0), (1, 1))),
+    )
+    out, kept = powers.copy(), powers * (between & (not free))
+    _load(problem, np.ascontiguousarray(signal), np.ascontiguousarray(gains.interference), level, kept, limits, out)
+    return out
+
+
+def cap_powers(gains: Gains, powers: Real, enough: Real) -> Real:
+    """Cut each stream back to the SINR `enough` (stream,), and share what that frees among the others."""
+    layout = gains.layout
+    sinr = weakest_stage(layout, gains.sinr(powers))
+    capped = sinr > enough
+    out = powers * np.divide(enough, sinr, out=np.ones_like(sinr), where=capped)
+    for budget in (0, 1):
+        own = layout.stream_budget == budget
+        freed, others = ((powers - out) * own).sum(axis=1), out * (own & ~capped)
+        takers = np.where(others.any(axis=1, keepdims=True), others, out * own)
+        out += takers * (freed / np.maximum(takers.sum(axis=1), 1e-300))[:, None]
+    return out

@@ -1,0 +1,48 @@
+"""A link that is ready to run, on any machine."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from linksim.design import Snr
+from linksim.layout import Layout
+from linksim.link.ladder import Ladder, make_ladder, table_codes
+from linksim.link.settings import AdaptiveCoding, FixedCoding, ReceiverSettings, user_symbols
+from linksim.phy.ldpc.graph import graph
+from linksim.phy.pool import pool, pool_is_stored
+from linksim.phy.thresholds import awgn_curve, curve_is_stored
+from linksim.power.rule import PowerRule
+from linksim.schemes import SchemeSpec
+
+
+@dataclass(frozen=True)
+class Link:
+    scheme: SchemeSpec
+    rule: PowerRule
+    snr: Snr
+    coding: FixedCoding | Ladder
+    receiver: ReceiverSettings
+    fades: int = 1
+
+
+def ready_coding(layout: Layout, coding: FixedCoding | AdaptiveCoding) -> FixedCoding | Ladder:
+    """`coding` as a Link takes it: an adaptive one gets its thresholds."""
+    return coding if isinstance(coding, FixedCoding) else make_ladder(layout, coding)
+
+
+def fill_cache(layout: Layout, coding: FixedCoding | AdaptiveCoding, say: Callable[[str], None]) -> None:
+    """Make the word pools, graphs and AWGN curves that are missing, so that workers need not load TensorFlow."""
+    if isinstance(coding, FixedCoding):
+        codes = list(dict.fromkeys(coding.codes))
+    else:
+        lengths = dict.fromkeys(user_symbols(layout, coding.symbols))
+        codes = [code for symbols in lengths for code in table_codes(symbols, coding.mcs_table).values()]
+    for number, code in enumerate(codes, 1):
+        progress = f"({number} of {len(codes)}, first use only)"
+        if not pool_is_stored(code):
+            say(f"Encoding words with Sionna: {code} {progress}")
+            pool(code)
+        for block in code.blocks:
+            graph(block)
+        if isinstance(coding, AdaptiveCoding) and not curve_is_stored(code):
+            say(f"Measuring the AWGN curve: {code} {progress}")
+            awgn_curve(code)

@@ -1,0 +1,33 @@
+"""Memory for the kernels: aligned, padded, and reused, since fresh pages cost more than the work done on them."""
+
+import math
+import threading
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from linksim.arrays import Array
+
+_ALIGNMENT = 64
+_local = threading.local()
+
+
+def padded(length: int, lanes: int = 16) -> int:
+    """A row length that leaves room for a whole vector starting at any of the `length` entries."""
+    return (length + 2 * lanes - 2) // lanes * lanes
+
+
+def zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> Array:
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + _ALIGNMENT, dtype=np.uint8)
+    start = -raw.ctypes.data % _ALIGNMENT
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def scratch(name: str, shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> Array:
+    """An array with stale contents, valid until this thread asks for `name` again. A name keeps its dtype."""
+    size = math.prod(shape)
+    kept = _local.__dict__.get(name)
+    if kept is None or kept.size < size:
+        kept = _local.__dict__[name] = zeros((size,), dtype)
+    return kept[:size].reshape(shape)

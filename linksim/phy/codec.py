@@ -1,0 +1,101 @@
+"""One code's transmit and receive blocks, in two makes: the fast one and Sionna's."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from linksim.arrays import Ints, Real
+from linksim.phy import framing, qam
+from linksim.phy.buffers import padded, scratch
+from linksim.phy.code import Code
+from linksim.phy.demapper import demap_gaussian
+from linksim.phy.ldpc.decoder import decode_block
+from linksim.phy.ldpc.encoder import encode_block
+from linksim.phy.pool import Words, pool, sionna_symbols, sionna_words
+from linksim.phy.sionna_adapter import coding as sionna
+
+
+class Decoded(NamedTuple):
+    bits: Ints  # (word, k) uint8
+    iterations: Ints  # (word,) of the slowest code block
+
+
+class Codec(Protocol):
+    @property
+    def code(self) -> Code: ...
+
+    def words(self, tickets: Ints) -> tuple[Words, Ints]:
+        """Words to send, and the row among them for each of the random `tickets` (word,)."""
+
+    def demap(self, received: Real) -> Real:
+        """Equalised symbols to LLRs, in the layouts of `linksim.phy.demapper`."""
+
+    def decode(self, llr: Real, soft: bool = False) -> Decoded:
+        """With `soft`, the posteriors replace `llr`."""
+
+    def encode(self, bits: Ints, out: Real, rows: Ints) -> None:
+        """Put the symbols of `bits` (word, k) into the planes out[rows]."""
+
+
+def draw_tickets(rng: np.random.Generator, frames: int, streams: int) -> Ints:
+    """(frame, stream) random numbers. Those of a frame differ modulo every power of two that is at least `streams`."""
+    first, step = rng.integers(0, 1 << 54, (frames, 2)).T
+    return first[:, None] + (step | 1)[:, None] * np.arange(streams)
+
+
+@dataclass(frozen=True)
+class FastCodec:
+    code: Code
+
+    def words(self, tickets: Ints) -> tuple[Words, Ints]:
+        words = pool(self.code)
+        return words, tickets % len(words.bits)
+
+    def demap(self, received: Real) -> Real:
+        return demap_gaussian(received, self.code.bits_per_symbol, self.code.symbols)
+
+    def decode(self, llr: Real, soft: bool = False) -> Decoded:
+        iterations = np.zeros(len(llr), dtype=np.int64)
+        parts = [decode_block(block, llr, iterations, soft) for block in self.code.blocks]
+        return Decoded(framing.join(parts), iterations)
+
+    def encode(self, bits: Ints, out: Real, rows: Ints) -> None:
+        code = self.code
+        sent = scratch("sent bits", (len(bits), code.bits_per_symbol, padded(code.symbols, 64)), np.uint8)
+        for block, part in zip(code.blocks, framing.segment(code, bits), strict=True):
+            encode_block(block, part, sent)
+        qam.modulate(sent, code.symbols, out, rows)
+
+
+@dataclass(frozen=True)
+class SionnaCodec:
+    code: Code
+
+    def words(self, tickets: Ints) -> tuple[Words, Ints]:
+        fresh = [framing.random_words(self.code, np.random.default_rng(ticket), 1) for ticket in tickets]
+        return sionna_words(self.code, np.concatenate(fresh)), np.arange(len(tickets))
+
+    def demap(self, received: Real) -> Real:
+        symbols = self.code.symbols
+        variance = 1.0 / np.maximum(received[:, 2, :symbols], 1e-20)
+        llr = scratch("llr", (len(received), self.code.bits_per_symbol, padded(symbols)))
+        llr[..., :symbols] = sionna.demap(self.code.bits_per_symbol, qam.from_planes(received, symbols), variance)
+        return llr
+
+    def decode(self, llr: Real, soft: bool = False) -> Decoded:
+        parts = []
+        for block in self.code.blocks:
+            own = llr[..., block.first_symbol : block.first_symbol + block.symbols]
+            bits, posteriors = sionna.decode(block, framing.add_repeats(block, own))
+            parts.append(bits)
+            if soft:
+                own[:] = posteriors[:, framing.buffer_positions(block)]
+        return Decoded(framing.join(parts), np.full(len(llr), sionna.ITERATIONS))
+
+    def encode(self, bits: Ints, out: Real, rows: Ints) -> None:
+        out[rows, :2, : self.code.symbols] = qam.to_planes(sionna_symbols(self.code, bits))
+
+
+def make_codec(code: Code, decoder: str) -> Codec:
+    return SionnaCodec(code) if decoder == "sionna" else FastCodec(code)

@@ -1,0 +1,167 @@
+"""Exact bit LLRs, log P(1) / P(0), of equalised QAM symbols.
+
+`received` is (word, 3, padded symbol): the real part, the imaginary part and 1 / noise variance of each symbol.
+LLRs are (word, bit of the symbol, padded symbol). They are exact up to a size of 35, past the decoders' clipping.
+"""
+
+import numpy as np
+
+from linksim.arrays import Complex, Ints, Real
+from linksim.phy.buffers import padded, scratch
+from linksim.phy.qam import half_spacing
+from linksim.phy.simd.functions import exp, log
+from linksim.phy.simd.vector import Vec, filled, inline, kernel, load16, maximum, minimum, nearest, store
+
+_MOST_LEVELS = 32
+_ALIGNED = 1e-6  # a partner's gain with less imaginary part than this, relatively, leaves the two axes independent
+
+
+@inline
+def _level(index: int, levels: int, scale: float) -> float:
+    """Levels count down from the highest."""
+    return (levels - 1 - 2 * index) * scale
+
+
+@inline
+def _least_square(x: Vec, levels: int, scale: float) -> Vec:
+    """The squared distance to the nearest level."""
+    odd = 2.0 * nearest(x * (0.5 / scale) - 0.5) + 1.0
+    miss = x - minimum(maximum(odd, 1 - levels), levels - 1) * scale
+    return miss * miss
+
+
+@inline
+def _likelihood(x: Vec, level: float, least: Vec, precision: Vec) -> Vec:
+    miss = x - level
+    return exp(minimum(least - miss * miss, 0.0) * precision)
+
+
+@inline
+def _write_llrs(weights: Real, axis: int, llr: Real, word: int, at: int) -> None:
+    """Turn one axis's likelihoods per level, weights[axis] (level, lane), into LLRs. It uses them up.
+
+    The last bit runs 1, 0, 0, 1 over the levels. Adding neighbours leaves the same pattern for the bit before it,
+    down to the sign bit, which runs 0, 1.
+    """
+    for place in range(llr.shape[1] // 2 - 1, -1, -1):
+        ones = zeros = filled(load16(weights, (axis, 0, 0)), 0.0)
+        for pair in range(1 << place):
+            side = pair & 1 if place else 1
+            one = load16(weights, (axis, 2 * pair + side, 0))
+            zero = load16(weights, (axis, 2 * pair + 1 - side, 0))
+            zeros, ones = zeros + zero, ones + one
+            store(weights, (axis, pair, 0), zero + one)
+        store(llr, (word, 2 * place + axis, at), log(ones / zeros))
+
+
+@inline
+def _alone(received: Real, word: int, start: int, end: int, weights: Real, llr: Real) -> None:
+    levels, scale = 1 << (llr.shape[1] // 2), half_spacing(llr.shape[1])
+    for at in range(start, end, 16):
+        precision = load16(received, (word, 2, at))
+        for axis in range(2):
+            x = load16(received, (word, axis, at))
+            if levels == 2:
+                store(llr, (word, axis, at), x * precision * (-4.0 * scale))
+                continue
+            least = _least_square(x, levels, scale)
+            for index in range(levels):
+                store(weights, (axis, index, 0), _likelihood(x, _level(index, levels, scale), least, precision))
+            _write_llrs(weights, axis, llr, word, at)
+
+
+@kernel
+def _gaussian(received: Real, symbols: int, weights: Real, llr: Real) -> None:
+    for word in range(len(llr)):
+        _alone(received, word, 0, symbols, weights, llr)
+
+
+@inline
+def _per_axis(received: Real, word: int, at: int, step: float, others: int, weights: Real, llr: Real) -> None:
+    """Beside a partner with `others` levels per axis, `step` being half their spacing."""
+    levels, scale = 1 << (llr.shape[1] // 2), half_spacing(llr.shape[1])
+    precision = load16(received, (word, 2, at))
+    for axis in range(2):
+        x = load16(received, (word, axis, at))
+        least = filled(x, np.inf)
+        for other in range(others):
+            least = minimum(least, _least_square(x - _level(other, others, step), levels, scale))
+        for index in range(levels):
+            total = filled(x, 0.0)
+            for other in range(others):
+                total += _likelihood(x, _level(index, levels, scale) + _level(other, others, step), least, precision)
+            store(weights, (axis, index, 0), total)
+        _write_llrs(weights, axis, llr, word, at)
+
+
+@inline
+def _turned(received: Real, word: int, at: int, step: complex, others: int, weights: Real, llr: Real) -> None:
+    """The same for a complex `step`. Given the partner's symbol, the two axes are independent again."""
+    levels, scale = 1 << (llr.shape[1] // 2), half_spacing(llr.shape[1])
+    re, im, precision = (
+        load16(received, (word, 0, at)),
+        load16(received, (word, 1, at)),
+        load16(received, (word, 2, at)),
+    )
+    best = filled(re, np.inf)
+    for other_re in range(others):
+        for other_im in range(others):
+            shift = step * complex(_level(other_re, others, 1.0), _level(other_im, others, 1.0))
+            distance = _least_square(re - shift.real, levels, scale) + _least_square(im - shift.imag, levels, scale)
+            best = minimum(best, distance)
+    weights[:2, :levels] = 0.0
+    for other_re in range(others):
+        for other_im in range(others):
+            shift = step * complex(_level(other_re, others, 1.0), _level(other_im, others, 1.0))
+            x, y = re - shift.real, im - shift.imag
+            least_x = _least_square(x, levels, scale)
+            sum_x = sum_y = filled(x, 0.0)
+            for index in range(levels):
+                along_x = _likelihood(x, _level(index, levels, scale), least_x, precision)
+                along_y = _likelihood(y, _level(index, levels, scale), best - least_x, precision)
+                store(weights, (2, index, 0), along_x)
+                store(weights, (3, index, 0), along_y)
+                sum_x, sum_y = sum_x + along_x, sum_y + along_y
+            for index in range(levels):
+                store(weights, (0, index, 0), load16(weights, (0, index, 0)) + load16(weights, (2, index, 0)) * sum_y)
+                store(weights, (1, index, 0), load16(weights, (1, index, 0)) + load16(weights, (3, index, 0)) * sum_x)
+    for axis in range(2):
+        _write_llrs(weights, axis, llr, word, at)
+
+
+@kernel
+def _joint(received: Real, edges: Ints, gains: Complex, partner_bits: Ints, weights: Real, llr: Real) -> None:
+    for word in range(len(llr)):
+        if partner_bits[word] == 0:
+            _alone(received, word, 0, edges[-1], weights, llr)
+            continue
+        others = 1 << (partner_bits[word] // 2)
+        for fade in range(len(edges) - 1):
+            step = gains[word, fade] * half_spacing(partner_bits[word])
+            for at in range(edges[fade], edges[fade + 1], 16):
+                if abs(step.imag) <= _ALIGNED * abs(step.real):
+                    _per_axis(received, word, at, step.real, others, weights, llr)
+                else:
+                    _turned(received, word, at, step, others, weights, llr)
+
+
+def _buffers(words: int, bits_per_symbol: int, symbols: int) -> tuple[Real, Real]:
+    return scratch("weights", (4, _MOST_LEVELS, 16)), scratch("llr", (words, bits_per_symbol, padded(symbols)))
+
+
+def demap_gaussian(received: Real, bits_per_symbol: int, symbols: int) -> Real:
+    """LLRs for received = symbol + Gaussian noise. They are valid until the next call."""
+    weights, llr = _buffers(len(received), bits_per_symbol, symbols)
+    _gaussian(received, symbols, weights, llr)
+    return llr
+
+
+def demap_joint(received: Real, bits_per_symbol: int, edges: Ints, gains: Complex, partner_bits: Ints) -> Real:
+    """LLRs for received = symbol + gain * another QAM symbol + Gaussian noise. They are valid until the next call.
+
+    Fade f covers the symbols from edges[f] to edges[f + 1]. `gains` is (word, fade). `partner_bits` (word,) is the
+    other constellation's bits per symbol, or 0 where there is none.
+    """
+    weights, llr = _buffers(len(received), bits_per_symbol, int(edges[-1]))
+    _joint(received, edges, gains, partner_bits, weights, llr)
+    return llr

@@ -1,0 +1,83 @@
+"""CRC, segmentation and repetition around the LDPC code (3GPP TS 38.212), shared by both decoders."""
+
+import functools
+import itertools
+
+import numpy as np
+
+from linksim.arrays import Array, Ints, Mask
+from linksim.phy.code import BLOCK_CRC_BITS, Code, CodeBlock
+from linksim.phy.simd.vector import kernel
+
+# Clause 5.1, with the leading term.
+_WORD_POLYNOMIALS = {16: 0x11021, 24: 0x1864CFB}  # CRC16, CRC24A
+_BLOCK_POLYNOMIAL = 0x1800063  # CRC24B
+
+
+@functools.cache
+def _bit_remainders(polynomial: int, length: int) -> Ints:
+    """(length,) the remainder of each single bit of a word. A word's remainder is the XOR over its ones."""
+    top = 1 << (polynomial.bit_length() - 1)
+    powers = itertools.accumulate(
+        range(length - 1), lambda r, _: (r << 1) ^ polynomial if (r << 1) & top else r << 1, initial=1
+    )
+    return np.array(list(powers)[::-1], dtype=np.uint32)
+
+
+@kernel
+def _remainders(bits: Ints, table: Ints) -> Ints:
+    out = np.empty(bits.shape[0], dtype=np.uint32)
+    for word in range(bits.shape[0]):
+        remainder = np.uint32(0)
+        for position in range(bits.shape[1]):
+            remainder = np.uint32(remainder ^ (table[position] * np.uint32(bits[word, position])))
+        out[word] = remainder
+    return out
+
+
+def _with_crc(bits: Ints, polynomial: int) -> Ints:
+    width = polynomial.bit_length() - 1
+    remainder = _remainders(np.ascontiguousarray(bits), _bit_remainders(polynomial, bits.shape[1] + width))
+    return np.concatenate([bits, (remainder[:, None] >> np.arange(width)[::-1] & 1).astype(np.uint8)], axis=1)
+
+
+def attach_crc(code: Code, payload: Ints) -> Ints:
+    """(word, payload bit) to (word, k), both uint8."""
+    return _with_crc(payload, _WORD_POLYNOMIALS[code.crc_bits])
+
+
+def random_words(code: Code, rng: np.random.Generator, count: int) -> Ints:
+    """(count, k) random payloads with their CRC."""
+    return attach_crc(code, rng.integers(0, 2, (count, code.payload_bits), dtype=np.uint8))
+
+
+def crc_passes(code: Code, bits: Ints) -> Mask:
+    """(word,) for `bits` (word, k)."""
+    return _remainders(bits, _bit_remainders(_WORD_POLYNOMIALS[code.crc_bits], code.k)) == 0
+
+
+def segment(code: Code, bits: Ints) -> list[Ints]:
+    """(word, k) to one (word, block.k) array per code block."""
+    if len(code.blocks) == 1:
+        return [bits]
+    ends = np.cumsum([block.k - BLOCK_CRC_BITS for block in code.blocks])
+    return [_with_crc(part, _BLOCK_POLYNOMIAL) for part in np.split(bits, ends[:-1], axis=1)]
+
+
+def join(parts: list[Ints]) -> Ints:
+    """The inverse of `segment`."""
+    return parts[0] if len(parts) == 1 else np.concatenate([part[:, :-BLOCK_CRC_BITS] for part in parts], axis=1)
+
+
+def buffer_positions(block: CodeBlock) -> Ints:
+    """(bit of the symbol, symbol) the place in the circular buffer that each sent bit comes from.
+
+    Bit selection wraps around (5.4.2.1), and the interleaver writes rows and reads columns (5.4.2.2).
+    """
+    return (np.arange(block.n) % block.distinct_bits).reshape(block.bits_per_symbol, block.symbols)
+
+
+def add_repeats(block: CodeBlock, llr: Array) -> Array:
+    """(word, bit of the symbol, symbol) to (word, distinct bit): the inverse of `buffer_positions` for LLRs."""
+    sent = np.pad(llr.reshape(len(llr), block.n), ((0, 0), (0, -block.n % block.distinct_bits)))
+    return sent.reshape(len(llr), -1, block.distinct_bits).sum(axis=1)

@@ -1,0 +1,1 @@
+"""The vectorised 5G LDPC decoder, and the encoder that the receiver uses on wrong words."""

@@ -1,0 +1,47 @@
+"""The part of the parity-check matrix that one code block uses, and where its sent bits sit in it."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from linksim.arrays import Ints
+from linksim.phy.code import CodeBlock
+from linksim.phy.disk_cache import cached
+from linksim.phy.framing import buffer_positions
+from linksim.phy.sionna_adapter import coding as sionna
+
+CORE_ROWS = 4
+_PUNCTURED_COLUMNS = 2
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Node c * Z + i is entry i of column c. Columns that hold only filler bits are left out.
+
+    Check i of a row reads entry (i + shift) % Z of each column that the row touches.
+    """
+
+    shifts: Ints  # (row, column), -1 where a row does not touch a column
+    info_columns: int
+    runs: Ints  # (run, 4) bit of the symbol, first symbol, first node, length: stretches of sent bits
+
+
+@functools.cache
+def graph(block: CodeBlock) -> Graph:
+    z = block.lifting
+    name = f"base-graph-{block.base_graph}-z{z}"
+    shifts = cached(name, lambda: {"shifts": sionna.base_matrix(block)})["shifts"]
+    info_columns = math.ceil(block.k / z)
+    nodes = buffer_positions(block) + _PUNCTURED_COLUMNS * z
+    nodes[nodes >= block.k] += info_columns * z - block.k
+    # A row past the core has a parity column of its own. Where that is not sent, the row says nothing.
+    rows = max(CORE_ROWS, nodes.max() // z + 1 - info_columns)
+    columns = [*range(info_columns), *range(block.info_columns, block.info_columns + rows)]
+    runs = []
+    for bit, row in enumerate(nodes):
+        starts = [0, *(np.flatnonzero(np.diff(row) != 1) + 1)]
+        for start, end in zip(starts, [*starts[1:], len(row)], strict=True):
+            runs.append((bit, block.first_symbol + start, row[start], end - start))
+    return Graph(shifts[:rows, columns], info_columns, np.array(runs, dtype=np.int64))

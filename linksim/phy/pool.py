@@ -1,0 +1,93 @@
+"""Transmitted words. Sionna's encoder and mapper make them; the fast path draws them from a stored pool."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from linksim.arrays import Array, Complex, Ints, Real
+from linksim.phy import framing
+from linksim.phy.buffers import padded, zeros
+from linksim.phy.code import Code
+from linksim.phy.disk_cache import cached, is_cached
+from linksim.phy.qam import half_spacing, to_planes
+from linksim.phy.simd.vector import convert, kernel, load16, store
+from linksim.phy.sionna_adapter import coding as sionna
+
+_MOST_WORDS, _LEAST_WORDS = 2048, 128  # a frame has at most 128 streams
+_POOL_BITS = 1 << 22  # long words differ less from one another, so fewer of them do
+
+
+@dataclass(frozen=True)
+class Words:
+    """Codewords with their symbols."""
+
+    code: Code
+    bits: Ints  # (word, k) uint8
+    levels: Ints  # (word, re/im, padded symbol) int8, odd multiples of half the constellation's spacing
+
+    def write_symbols(self, words: Ints, out: Real, rows: Ints) -> None:
+        """Put the symbols of `words` into the planes out[rows]."""
+        _scale(self.levels, words, half_spacing.py_func(self.code.bits_per_symbol), self.code.symbols, out, rows)
+
+    def wrong_bits(self, words: Ints, decided: Ints) -> Ints:
+        """(word,) how many of `decided` (word, k) differ from `words`."""
+        return _differences(self.bits, words, decided)
+
+
+@kernel
+def _scale(levels: Ints, words: Ints, scale: float, symbols: int, out: Real, rows: Ints) -> None:
+    for index in range(len(rows)):
+        for axis in range(2):
+            for at in range(0, symbols, 16):
+                level = convert(load16(levels, (words[index], axis, at)), np.float32)
+                store(out, (rows[index], axis, at), level * scale)
+
+
+@kernel
+def _differences(bits: Ints, words: Ints, decided: Ints) -> Ints:
+    out = np.empty(len(words), dtype=np.int64)
+    for index in range(len(words)):
+        sent, count = bits[words[index]], np.uint32(0)
+        for position in range(len(sent)):
+            count = np.uint32(count + (sent[position] ^ decided[index, position]))
+        out[index] = count
+    return out
+
+
+def sionna_symbols(code: Code, bits: Ints) -> Complex:
+    """(word, k) to (word, symbol), through Sionna's encoder and mapper."""
+    parts = zip(code.blocks, framing.segment(code, bits), strict=True)
+    sent = [sionna.encode(block, part)[:, framing.buffer_positions(block)] for block, part in parts]
+    return sionna.modulate(np.concatenate(sent, axis=2))
+
+
+def sionna_words(code: Code, bits: Ints) -> Words:
+    levels = zeros((len(bits), 2, padded(code.symbols)), np.int8)
+    spacing = half_spacing.py_func(code.bits_per_symbol)
+    for start in range(0, len(bits), _LEAST_WORDS):
+        part = slice(start, start + _LEAST_WORDS)
+        levels[part, :, : code.symbols] = np.rint(to_planes(sionna_symbols(code, bits[part])) / spacing)
+    return Words(code, bits, levels)
+
+
+def _name(code: Code) -> str:
+    return f"pool-1-{code.symbols}-{code.bits_per_symbol}-{code.k}"
+
+
+def pool_is_stored(code: Code) -> bool:
+    return is_cached(_name(code))
+
+
+@functools.lru_cache(maxsize=64)
+def pool(code: Code) -> Words:
+    """Random words that depend on the code alone. Their number is a power of two."""
+
+    def make() -> dict[str, Array]:
+        count = int(np.clip(1 << (_POOL_BITS // code.n).bit_length() >> 1, _LEAST_WORDS, _MOST_WORDS))
+        rng = np.random.default_rng([code.symbols, code.bits_per_symbol, code.k])
+        words = sionna_words(code, framing.random_words(code, rng, count))
+        return {"bits": np.packbits(words.bits, axis=1), "levels": words.levels}
+
+    stored = cached(_name(code), make)
+    return Words(code, np.unpackbits(stored["bits"], axis=1, count=code.k), stored["levels"])

@@ -1,0 +1,99 @@
+"""Gray QAM as two PAM axes (3GPP TS 38.211, 5.1): even bits of a symbol set its real part, odd bits the imaginary.
+
+Symbols are stored as planes, (word, re/im, padded symbol). Results go to the rows `rows` of a larger array.
+"""
+
+import numpy as np
+
+from linksim.arrays import Complex, Ints, Real
+from linksim.phy.simd.functions import exp, first_lanes
+from linksim.phy.simd.vector import (
+    absolute,
+    convert,
+    filled,
+    inline,
+    kernel,
+    load16,
+    maximum,
+    minimum,
+    nearest,
+    store,
+    where,
+)
+
+
+@inline
+def half_spacing(bits_per_symbol: int) -> float:
+    """The levels are its odd multiples, which gives a mean power of 1."""
+    return np.sqrt(1.5 / ((1 << bits_per_symbol) - 1))
+
+
+def to_planes(symbols: Complex) -> Real:
+    """(..., symbol) to (..., re/im, symbol)."""
+    return np.stack([symbols.real, symbols.imag], axis=-2)
+
+
+def from_planes(planes: Real, symbols: int) -> Complex:
+    """(..., plane, padded symbol) to (..., symbol)."""
+    return planes[..., 0, :symbols] + 1j * planes[..., 1, :symbols]
+
+
+@kernel
+def modulate(bits: Ints, symbols: int, out: Real, rows: Ints) -> None:
+    """Map `bits` (word, bit of the symbol, padded symbol)."""
+    depth, scale = bits.shape[1] // 2, half_spacing(bits.shape[1])
+    for word in range(len(rows)):
+        for axis in range(2):
+            for at in range(0, symbols, 16):
+                level = filled(load16(out, (0, 0, 0)), 0.0)
+                for place in range(depth):
+                    bit = convert(load16(bits, (word, 2 * (depth - 1 - place) + axis, at)), np.float32)
+                    level = (1.0 - 2.0 * bit) * ((1 << place) - level)
+                store(out, (rows[word], axis, at), level * scale)
+
+
+@kernel
+def expect(llr: Real, words: Ints, symbols: int, out: Real, rows: Ints) -> None:
+    """The mean symbols, with their variance in a third plane, for independent bits with LLRs `llr[words]`."""
+    depth, scale = llr.shape[1] // 2, half_spacing(llr.shape[1])
+    for index in range(len(rows)):
+        for at in range(0, symbols, 16):
+            total = filled(load16(llr, (0, 0, 0)), 0.0)
+            for axis in range(2):
+                mean = variance = filled(total, 0.0)
+                for place in range(depth):
+                    bit_llr = load16(llr, (words[index], 2 * (depth - 1 - place) + axis, at))
+                    doubt = exp(0.0 - absolute(bit_llr))
+                    sign = where(bit_llr < 0.0, 1.0 - doubt, doubt - 1.0) / (1.0 + doubt)
+                    inner = (1 << place) - mean
+                    mean = sign * inner
+                    variance += inner * inner * (4.0 * doubt) / ((1.0 + doubt) * (1.0 + doubt))
+                store(out, (rows[index], axis, at), mean * scale)
+                total += variance
+            store(out, (rows[index], 2, at), total * (scale * scale))
+
+
+@kernel
+def slice_symbols(received: Real, bits_per_symbol: Ints, symbols: int, out: Real, rows: Ints) -> None:
+    """The constellation points nearest to `received`, whose words have `bits_per_symbol` (word,)."""
+    for word in range(len(rows)):
+        scale, top = half_spacing(bits_per_symbol[word]), (1 << (bits_per_symbol[word] // 2)) - 1
+        for axis in range(2):
+            for at in range(0, symbols, 16):
+                odd = 2.0 * nearest(load16(received, (word, axis, at)) * (0.5 / scale) - 0.5) + 1.0
+                store(out, (rows[word], axis, at), minimum(maximum(odd, -top), top) * scale)
+
+
+@kernel
+def mean_square_error(a: Real, b: Real, rows: Ints, symbols: int) -> Real:
+    """(row,) the mean of |a - b|^2 over the symbols of each of `rows`."""
+    out, lanes = np.empty(len(rows)), np.empty(16, dtype=np.float32)
+    for index, row in enumerate(rows):
+        total = filled(load16(a, (0, 0, 0)), 0.0)
+        for axis in range(2):
+            for at in range(0, symbols, 16):
+                error = first_lanes(load16(a, (row, axis, at)) - load16(b, (row, axis, at)), symbols - at)
+                total += error * error
+        store(lanes, 0, total)
+        out[index] = lanes.sum() / symbols
+    return out

@@ -1,0 +1,47 @@
+"""Elementary functions on float32 vectors, from their series. Errors are near float32's rounding."""
+
+import math
+
+import numpy as np
+
+from linksim.phy.simd.vector import Vec, convert, inline, lane_numbers, maximum, nearest, view, where
+
+_MANTISSA_BITS = 23
+_SQRT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
+_LN2 = math.log(2.0)
+
+
+@inline
+def exp(x: Vec) -> Vec:
+    """e^x for x <= 0. It stops falling at 2^-60, so that products of two stay clear of slow subnormals."""
+    power = maximum(x * (1 / _LN2), -60.0)
+    whole = nearest(power)
+    r = (power - whole) * _LN2
+    series = 1.0 + r * (1.0 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120)))))
+    return view(view(series, np.int32) + (convert(whole, np.int32) << _MANTISSA_BITS), np.float32)
+
+
+@inline
+def log(x: Vec) -> Vec:
+    """ln x for x > 0, as 2 artanh((m - 1) / (m + 1)) of the mantissa m in [sqrt 1/2, sqrt 2)."""
+    bits = view(x, np.int32)
+    exponent = (bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS
+    mantissa = view(bits - (exponent << _MANTISSA_BITS), np.float32)
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    s2 = s * s
+    return convert(exponent, np.float32) * _LN2 + s * (2.0 + s2 * (2 / 3 + s2 * (2 / 5 + s2 * (2 / 7))))
+
+
+@inline
+def cos_sin(x: Vec) -> tuple[Vec, Vec]:
+    """For |x| <= pi / 4."""
+    x2 = x * x
+    cos = 1.0 - x2 * (1 / 2 - x2 * (1 / 24 - x2 * (1 / 720 - x2 * (1 / 40320))))
+    sin = x * (1.0 - x2 * (1 / 6 - x2 * (1 / 120 - x2 * (1 / 5040))))
+    return cos, sin
+
+
+@inline
+def first_lanes(x: Vec, count: int) -> Vec:
+    """`x` with zeros from lane `count` on."""
+    return where(lane_numbers(x) < min(count, 64), x, 0)

@@ -1,0 +1,219 @@
+"""The vector type, its loads and stores, and its lane-wise operations. Usable inside Numba kernels only."""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+Vec: TypeAlias = Any
+_Emit: TypeAlias = Callable[..., Any]  # (builder, element type, *vectors) -> vector
+
+kernel: Any = njit(cache=True, nogil=True, error_model="numpy")
+inline: Any = njit(forceinline=True, error_model="numpy")
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: Any, lanes: int) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(f"Vector({dtype} x {lanes})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.lanes))
+
+
+def _spread(context: Any, builder: Any, value: Any, given: Any, vector: Vector) -> Any:
+    """`value` as a vector: a scalar goes into every lane."""
+    if isinstance(given, Vector):
+        return value
+    empty = ir.Constant(context.get_value_type(vector), None)
+    first = builder.insert_element(empty, context.cast(builder, value, given, vector.dtype), cgutils.int32_t(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(cgutils.int32_t, vector.lanes), None))
+
+
+def _call(builder: Any, name: str, *args: Any) -> Any:
+    """An LLVM intrinsic that returns the type of its first argument."""
+    kind = args[0].type
+    element = f"i{kind.element.width}" if isinstance(kind.element, ir.IntType) else "f32"
+    signature = ir.FunctionType(kind, [arg.type for arg in args])
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{kind.count}{element}"), args
+    )
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any, vector: Vector) -> Any:
+    """Pointer to the vector that starts at args[0][args[1]]. There is no bounds check and no negative index."""
+    array_type, index_type = signature.args[:2]
+    is_tuple = isinstance(index_type, types.BaseTuple)
+    pairs = (
+        zip(cgutils.unpack_tuple(builder, args[1]), index_type, strict=True) if is_tuple else [(args[1], index_type)]
+    )
+    indices = [context.cast(builder, index, kind, types.intp) for index, kind in pairs]
+    array = context.make_array(array_type)(context, builder, args[0])
+    pointer = cgutils.get_item_pointer(context, builder, array_type, array, indices, wraparound=False)
+    return builder.bitcast(pointer, context.get_value_type(vector).as_pointer())
+
+
+def _loader(lanes: int) -> Any:
+    def load(_: Any, array: Any, index: Any) -> Any:
+        vector = Vector(array.dtype, lanes)
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            address = _address(context, builder, signature, args, vector)
+            return builder.load(address, align=1, typ=context.get_value_type(vector))
+
+        return vector(array, index), emit
+
+    return intrinsic(load)
+
+
+load16, load32, load64 = _loader(16), _loader(32), _loader(64)  # by number of lanes
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write all lanes from array[index] on. Rows are padded so that a last vector may hang over."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, signature, args, value), align=1)
+
+    return (types.none(array, index, value), emit) if value.dtype == array.dtype else None
+
+
+def _lanewise(emit: _Emit, compares: bool = False) -> Any:
+    """A two-argument operation on vectors of one type; either argument may be a scalar."""
+
+    def apply(_: Any, a: Any, b: Any) -> Any:
+        vectors = {each for each in (a, b) if isinstance(each, Vector)}
+        if len(vectors) != 1:
+            return None
+        (vector,) = vectors
+
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            values = [_spread(context, builder, *pair, vector) for pair in zip(args, signature.args, strict=True)]
+            return emit(builder, vector.dtype, *values)
+
+        return (Vector(types.boolean, vector.lanes) if compares else vector)(a, b), generate
+
+    return intrinsic(apply)
+
+
+def _arithmetic(name: str) -> _Emit:
+    def emit(builder: Any, dtype: Any, a: Any, b: Any) -> Any:
+        if isinstance(dtype, types.Float):
+            return getattr(builder, f"f{name}")(a, b, flags=("contract",))
+        return getattr(builder, name)(a, b)
+
+    return emit
+
+
+def _comparison(symbol: str) -> _Emit:
+    def emit(builder: Any, dtype: Any, a: Any, b: Any) -> Any:
+        if isinstance(dtype, types.Float):
+            return builder.fcmp_ordered(symbol, a, b)
+        return (builder.icmp_signed if dtype.signed else builder.icmp_unsigned)(symbol, a, b)
+
+    return emit
+
+
+def _choice(symbol: str) -> Any:
+    return _lanewise(lambda builder, dtype, a, b: builder.select(_comparison(symbol)(builder, dtype, a, b), a, b))
+
+
+def _overload(operation: Any, implementation: Any) -> None:
+    def select(a, b):  # type: ignore[no-untyped-def]  # Numba compares this signature with the lambda's
+        return (lambda a, b: implementation(a, b)) if isinstance(a, Vector) or isinstance(b, Vector) else None
+
+    overload(operation, jit_options={"forceinline": True})(select)
+
+
+_OPERATORS: dict[str, _Emit] = {
+    "add": _arithmetic("add"),
+    "sub": _arithmetic("sub"),
+    "mul": _arithmetic("mul"),
+    "truediv": _arithmetic("div"),
+    "and": lambda builder, _, a, b: builder.and_(a, b),
+    "or": lambda builder, _, a, b: builder.or_(a, b),
+    "xor": lambda builder, _, a, b: builder.xor(a, b),
+    "lshift": lambda builder, _, a, b: builder.shl(a, b),
+    "rshift": lambda builder, dtype, a, b: (builder.ashr if dtype.signed else builder.lshr)(a, b),
+}
+for _name, _emit in _OPERATORS.items():
+    for _prefix in ("", "i"):
+        _overload(getattr(operator, f"__{_prefix}{_name}__"), _lanewise(_emit))
+for _operation, _symbol in ((operator.lt, "<"), (operator.le, "<="), (operator.eq, "==")):
+    _overload(_operation, _lanewise(_comparison(_symbol), compares=True))
+
+minimum, maximum = _choice("<"), _choice(">")
+excess = _lanewise(lambda builder, _, a, b: _call(builder, "usub.sat", a, b))  # max(a - b, 0) of whole numbers >= 0
+filled = _lanewise(lambda builder, _, like, value: value)  # (a vector, a scalar) -> the scalar in such a vector
+
+
+def _unary(emit: _Emit) -> Any:
+    def apply(_: Any, a: Any) -> Any:
+        return a(a), lambda context, builder, signature, args: emit(builder, a.dtype, args[0])
+
+    return intrinsic(apply)
+
+
+square_root = _unary(lambda builder, _, a: _call(builder, "sqrt", a))
+nearest = _unary(lambda builder, _, a: _call(builder, "rint", a))
+absolute = _unary(
+    lambda builder, dtype, a: (
+        _call(builder, "fabs", a) if isinstance(dtype, types.Float) else _call(builder, "abs", a, cgutils.false_bit)
+    )
+)
+lane_numbers = _unary(lambda builder, _, like: ir.Constant(like.type, list(range(like.type.count))))
+
+
+@intrinsic
+def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
+    """Lanes of `a` where `mask` holds, else of `b`; one of the two may be a scalar."""
+    vector = a if isinstance(a, Vector) else b
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        chosen, other = (_spread(context, builder, args[i], signature.args[i], vector) for i in (1, 2))
+        return builder.select(args[0], chosen, other)
+
+    return vector(mask, a, b), emit
+
+
+@intrinsic
+def any_lane(_: Any, mask: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = ir.IntType(mask.lanes)
+        return builder.icmp_unsigned("!=", builder.bitcast(args[0], bits), bits(0))
+
+    return types.boolean(mask), emit
+
+
+@intrinsic
+def convert(_: Any, value: Any, dtype: Any) -> Any:
+    """Each lane's value in another element type. Floats are cut toward zero and must fit."""
+    vector = Vector(dtype.instance_type, value.lanes)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if isinstance(value.dtype, types.Float):
+            cast = builder.fptosi
+        elif isinstance(vector.dtype, types.Float):
+            cast = builder.sitofp
+        else:
+            cast = builder.trunc
+        return cast(args[0], context.get_value_type(vector))
+
+    return vector(value, dtype), emit
+
+
+@intrinsic
+def view(_: Any, value: Any, dtype: Any) -> Any:
+    """The same bits as another element type of the same width."""
+    vector = Vector(dtype.instance_type, value.lanes)
+    return vector(value, dtype), lambda context, builder, _, args: builder.bitcast(
+        args[0], context.get_value_type(vector)
+    )

@@ -1,0 +1,110 @@
+"""Sionna's LDPC encoder and decoder, mapper and demapper, on numpy arrays. An LLR is log P(1) / P(0)."""
+
+import contextlib
+import functools
+import io
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from linksim.arrays import Array, Complex, Ints, Real
+from linksim.phy.code import CodeBlock
+from linksim.phy.sionna_adapter.runtime import load, quiet_stderr
+
+ITERATIONS = 20  # Sionna's default
+_CHUNK_VALUES = 1 << 16  # code bits per call: Sionna is fastest while its messages fit the CPU's cache
+
+
+def _in_chunks(function: Callable[..., Any], size: int, *arrays: Array) -> Array:
+    starts = range(0, len(arrays[0]), size)
+    return np.concatenate([function(*(array[start : start + size] for array in arrays)).numpy() for start in starts])
+
+
+@functools.lru_cache(maxsize=64)
+def _encoder(block: CodeBlock) -> Any:
+    """An encoder for the block's distinct bits, before the interleaver."""
+    _, phy = load()
+    # Sionna refuses rates below 1/3 or 1/5 although its circular buffer is longer. Its `_n` only says where to cut.
+    accepted = min(block.distinct_bits, block.k * (3 if block.base_graph == 1 else 5))
+    with contextlib.redirect_stdout(io.StringIO()):  # it prints a remark on rates above 948/1024
+        encoder = phy.fec.ldpc.LDPC5GEncoder(block.k, accepted, bg=f"bg{block.base_graph}")
+    encoder._n = block.distinct_bits
+    return encoder
+
+
+def base_matrix(block: CodeBlock) -> Ints:
+    """(row, column) the cyclic shifts of Sionna's parity-check matrix, -1 for a zero block."""
+    encoder = _encoder(block)
+    rows, columns = encoder.pcm[:: encoder.z].nonzero()
+    shifts = np.full([size // encoder.z for size in encoder.pcm.shape], -1)
+    shifts[rows, columns // encoder.z] = columns % encoder.z
+    return shifts
+
+
+def encode(block: CodeBlock, bits: Ints) -> Ints:
+    """(word, block.k) to (word, distinct bit)."""
+    tf, _ = load()
+    encoder = _encoder(block)
+    size = max(1, 8 * _CHUNK_VALUES // encoder.n_ldpc)
+    return _in_chunks(lambda part: encoder(tf.constant(part, tf.float32)), size, bits).astype(np.uint8)
+
+
+@functools.lru_cache(maxsize=64)
+def _decoder(block: CodeBlock) -> tuple[Any, int]:
+    """Sionna's default decoder compiled by XLA, and the number of words that it takes."""
+    tf, phy = load()
+    encoder = _encoder(block)
+    unsent = encoder.n_ldpc - (encoder.k_ldpc - block.k) - 2 * encoder.z - block.distinct_bits
+    decoder = phy.fec.ldpc.LDPC5GDecoder(encoder, hard_out=False, num_iter=ITERATIONS, prune_pcm=unsent > 0)
+
+    def posteriors(llr: Any) -> Any:
+        # The 5G wrapper returns the k bits or the sent bits, never both. So lay out its nodes and call its base class.
+        punctured, info = 2 * encoder.z, block.k - 2 * encoder.z
+        fillers = tf.fill([words, encoder.k_ldpc - block.k], -decoder.llr_max)
+        nodes = tf.concat([tf.zeros([words, punctured]), llr[:, :info], fillers, llr[:, info:]], axis=1)
+        nodes = tf.pad(nodes, [[0, 0], [0, decoder.num_vns - nodes.shape[1]]])
+        out = phy.fec.ldpc.LDPCBPDecoder.call(decoder, nodes)
+        return tf.concat([out[:, : block.k], out[:, encoder.k_ldpc :]], axis=1)[:, : punctured + block.distinct_bits]
+
+    words = int(np.clip(_CHUNK_VALUES // block.distinct_bits, 8, 64))
+    compiled = tf.function(posteriors, jit_compile=True, autograph=False)
+    with quiet_stderr():
+        compiled(tf.zeros([words, block.distinct_bits]))
+    return compiled, words
+
+
+def decode(block: CodeBlock, llr: Real) -> tuple[Ints, Real]:
+    """LLRs (word, distinct bit) to the decided bits (word, block.k) and the posterior LLRs (word, distinct bit)."""
+    compiled, words = _decoder(block)
+    out = _in_chunks(compiled, words, np.pad(llr, ((0, -len(llr) % words), (0, 0))))[: len(llr)]
+    return (out[:, : block.k] >= 0).astype(np.uint8), out[:, 2 * block.lifting :]
+
+
+@functools.cache
+def _modem(bits_per_symbol: int) -> tuple[Any, Any]:
+    _, phy = load()
+    return phy.mapping.Mapper("qam", bits_per_symbol), phy.mapping.Demapper("app", "qam", bits_per_symbol)
+
+
+def modulate(bits: Ints) -> Complex:
+    """(word, bit of the symbol, symbol) to (word, symbol)."""
+    tf, _ = load()
+    mapper, _ = _modem(bits.shape[1])
+    in_order = bits.swapaxes(1, 2).reshape(len(bits), -1)
+    size = max(1, 16 * _CHUNK_VALUES // in_order.shape[1])
+    return _in_chunks(lambda part: mapper(tf.constant(part, tf.float32)), size, in_order)
+
+
+def demap(bits_per_symbol: int, received: Complex, variance: Real) -> Real:
+    """Symbols and their noise variances, both (word, symbol), to exact LLRs (word, bit of the symbol, symbol)."""
+    tf, _ = load()
+    _, demapper = _modem(bits_per_symbol)
+    size = 16 * _CHUNK_VALUES // (bits_per_symbol << bits_per_symbol)
+    llr = _in_chunks(
+        lambda y, no: demapper(tf.constant(y, tf.complex64), tf.constant(no, tf.float32)),
+        size,
+        received.reshape(-1, 1),
+        variance.reshape(-1, 1),
+    )
+    return llr.reshape(*received.shape, bits_per_symbol).swapaxes(1, 2)

@@ -1,0 +1,75 @@
+"""The SNR that a code needs, from its own AWGN curve. A curve is measured on first use and kept on disk."""
+
+import functools
+import itertools
+import math
+
+import numpy as np
+
+from linksim.arrays import Array
+from linksim.phy.awgn import awgn_errors
+from linksim.phy.code import Code
+from linksim.phy.codec import FastCodec
+from linksim.phy.disk_cache import cached, is_cached
+from linksim.version import NUMERICS_REVISION
+
+_BATCH_BITS = 1 << 18
+_ERRORS, _MOST_WORDS = 60, 16_384  # a point ends at either
+_FEWEST_ERRORS = 6  # a curve ends at the first point with fewer
+_SPAN_DB = 12.0  # above the Shannon limit: a code that has not started to fall by then never does
+
+
+def _point(code: Code, snr_db: float) -> tuple[int, int]:
+    """(errors, words)."""
+    batch, errors = int(np.clip(_BATCH_BITS // code.n, 8, 256)), 0
+    for unit in itertools.count():
+        errors += int(awgn_errors(FastCodec(code), snr_db, batch, unit).sum())
+        if errors >= _ERRORS or (unit + 1) * batch >= _MOST_WORDS:
+            break
+    return errors, (unit + 1) * batch
+
+
+def _measure(code: Code) -> dict[str, Array]:
+    # The waterfall's width goes with 1 / sqrt(k), and grows with the constellation.
+    step_db = float(np.clip(0.2 * math.sqrt(512 / code.blocks[0].k) * (1 + code.bits_per_symbol / 5), 0.05, 0.8))
+    limit_db = 10 * math.log10(2**code.efficiency_bpcu - 1)
+    points = []
+    for snr_db in np.arange(limit_db - 2 * step_db, limit_db + _SPAN_DB, step_db):
+        errors, words = _point(code, snr_db)
+        points.append((snr_db, errors, words))
+        if errors < _FEWEST_ERRORS:
+            break
+    return dict(zip(("snr_db", "errors", "words"), np.array(points).T, strict=True))
+
+
+def _name(code: Code) -> str:
+    return f"awgn-{NUMERICS_REVISION}-{code.symbols}-{code.bits_per_symbol}-{code.k}"
+
+
+def curve_is_stored(code: Code) -> bool:
+    return is_cached(_name(code))
+
+
+@functools.cache
+def awgn_curve(code: Code) -> dict[str, Array]:
+    """`snr_db`, `errors` and `words`, each (point,), from the top of the waterfall to about BLER 3e-4."""
+    return cached(_name(code), lambda: _measure(code))
+
+
+def remake_curve(code: Code) -> None:
+    cached(_name(code), lambda: _measure(code), remake=True)
+    awgn_curve.cache_clear()
+
+
+def threshold_db(code: Code, bler: float) -> float:
+    """The SNR at which the code reaches `bler` on AWGN, or infinity. Past the curve's end, its last slope goes on."""
+    curve = awgn_curve(code)
+    # One error more than was seen keeps a point with few errors, or none, on the safe side.
+    log_bler = np.minimum.accumulate(np.log(np.minimum((curve["errors"] + 1) / curve["words"], 1.0)))
+    snr_db, wanted = curve["snr_db"], math.log(bler)
+    if wanted >= log_bler[-1]:
+        return float(np.interp(-wanted, -log_bler, snr_db))
+    if curve["errors"][-1] >= _FEWEST_ERRORS or len(snr_db) < 3:
+        return math.inf
+    slope = (log_bler[-1] - log_bler[-3]) / (snr_db[-1] - snr_db[-3])
+    return float(snr_db[-1] + (wanted - log_bler[-1]) / slope)

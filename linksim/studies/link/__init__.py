@@ -1,0 +1,7 @@
+"""The coded link's study: BLER, goodput and error propagation at each point of a scenario."""
+
+from linksim.studies.link.notes import notes
+from linksim.studies.link.tables import tables
+from linksim.studies.link.units import jobs
+
+__all__ = ["jobs", "notes", "tables"]

@@ -1,0 +1,110 @@
+"""A batch of frames becomes counts that add. Their names and shapes are part of the store's format."""
+
+import numpy as np
+
+from linksim.arrays import Ints, Mask
+from linksim.design import per_user, weakest_stage
+from linksim.link.air import fade_weights
+from linksim.link.cancellation import uses_other_users_words
+from linksim.link.frames import Batch
+from linksim.link.spec import Link
+from linksim.link.stopwatch import Stopwatch
+from linksim.montecarlo.job import FIRST_PREFIX, Counts
+
+
+def count_batch(link: Link, batch: Batch, first_frame: int, watch: Stopwatch) -> Counts:
+    """`first_frame` is the number of the unit's first frame."""
+    counts = _stages(batch) | _users(batch, first_frame) | _gaussian(link, batch)
+    watch.lap("counting")
+    counts |= _propagation(link, batch)
+    watch.lap("propagation counts")
+    return counts
+
+
+def _stages(batch: Batch) -> Counts:
+    """Each is (stage,)."""
+    return {
+        "blocks": batch.decoded.sum(axis=1),
+        "block_errors": batch.wrong.sum(axis=1),
+        "genie_errors": batch.genie_wrong.sum(axis=1),
+        "bit_errors": batch.wrong_bits.sum(axis=1),
+        "bits": (_k(batch) * batch.decoded).sum(axis=1),
+        "undetected_errors": (batch.wrong & batch.crc_passed).sum(axis=1),
+    }
+
+
+def _k(batch: Batch) -> Ints:
+    """(stage, frame), 0 where the stream is off."""
+    return np.array([*(code.k for code in batch.codes), 0])[batch.choice.T[batch.design.layout.stage_stream]]
+
+
+def _users(batch: Batch, first_frame: int) -> Counts:
+    layout = batch.design.layout
+    counts = {
+        "delivered_bits": batch.delivered_bits(batch.wrong).sum(axis=0),
+        "genie_delivered_bits": batch.delivered_bits(batch.genie_wrong).sum(axis=0),
+        "frame_errors": np.zeros(2, dtype=np.int64),
+    }
+    for user in (1, 2):
+        own = layout.own_stage[layout.stream_user == user]
+        sent, failed, genie_failed = (part[own].sum(axis=0) for part in (batch.decoded, batch.wrong, batch.genie_wrong))
+        size = len(own) + 1
+        for name, lost in ((f"frames_{user}", failed), (f"genie_frames_{user}", genie_failed)):
+            counts[name] = np.bincount(sent * size + lost, minlength=size**2).reshape(size, size)  # [sent, failed]
+        counts[f"{FIRST_PREFIX}failed_{user}"] = first_frame + batch.frames.start + np.flatnonzero(failed)
+        counts["frame_errors"][user - 1] = np.count_nonzero(failed)
+    return counts
+
+
+def _gaussian(link: Link, batch: Batch) -> Counts:
+    """What Gaussian signals would do on the same draws, at the same powers."""
+    design, layout = batch.design, batch.design.layout
+    sinr = design.sinr(link.receiver.residual_factor).reshape(len(batch.frames), link.fades, -1)
+    weights = fade_weights(layout, link.coding.symbols, link.fades)
+    rates_bpcu = np.einsum("fds,ds->fs", np.log2(1.0 + sinr), weights)
+    needed_bpcu = np.array([*(code.efficiency_bpcu for code in batch.codes), 0.0])[batch.choice[:, layout.stage_stream]]
+    unconverged = design.precoding.unconverged
+    return {
+        "outages": ((rates_bpcu < needed_bpcu).T & batch.decoded).sum(axis=1),
+        "gaussian_bpcu": per_user(layout, weakest_stage(layout, rates_bpcu).sum(axis=0) * layout.stream_time_share),
+        "unconverged": np.array(0 if unconverged is None else unconverged.sum()),
+    }
+
+
+def _propagation(link: Link, batch: Batch) -> Counts:
+    layout, wrong, genie_wrong = batch.design.layout, batch.wrong, batch.genie_wrong
+    induced = wrong & ~genie_wrong
+    same_receiver = layout.stage_receiver[:, None] == layout.stage_receiver
+    before = np.tril(same_receiver, -1)  # [stage, earlier stage]
+    failed = np.flatnonzero(wrong.any(axis=0))
+    lost = wrong[:, failed].astype(np.float32)
+    first = lost * (before @ lost == 0)
+    own_user, other_user = _sources(link, batch, induced, before, same_receiver)
+    stage = np.nonzero(induced)[0]
+    kinds = np.bincount(stage * 4 + own_user + 2 * other_user, minlength=4 * len(wrong)).reshape(-1, 4)
+    return {
+        # [first wrong stage at a receiver, stage]
+        "after_first": (first @ lost.T * same_receiver).astype(np.int64),
+        "induced_after_first": (first @ induced[:, failed].T * same_receiver).astype(np.int64),
+        "induced_by": kinds,  # [stage, no wrong stage / the same user's / the other user's / both]
+        "estimate_errors": (wrong & batch.lost_to_estimate).sum(axis=1),
+        # [stage, in all frames / in those whose first decode failed]
+        "residual": np.stack([batch.residual.sum(axis=1), (batch.residual * batch.first_pass_wrong).sum(axis=1)], 1),
+        "residual_blocks": np.stack([(_k(batch) > 0).sum(axis=1), batch.first_pass_wrong.sum(axis=1)], axis=1),
+        "estimate_miss": batch.estimate_miss,
+    }
+
+
+def _sources(link: Link, batch: Batch, induced: Mask, before: Mask, same_receiver: Mask) -> tuple[Mask, Mask]:
+    """For each induced error: whether a wrong stage of the same user reached it, and one of the other user."""
+    layout = batch.design.layout
+    stage, frame = np.nonzero(induced)
+    culprits = batch.first_pass_wrong[:, frame].T  # (error, stage)
+    if link.receiver.passes == 1:
+        culprits &= before[stage] & batch.coupled[stage, frame][:, layout.stage_stream]
+    else:  # a later pass listens to all antennas and comes after every stage
+        culprits &= (same_receiver & ~np.eye(len(before), dtype=bool))[stage]
+    users = layout.stream_user[layout.stage_stream]
+    same_user = users[stage, None] == users
+    by_other = (culprits & ~same_user).any(axis=1) & uses_other_users_words(link.receiver.cancellation)
+    return (culprits & same_user).any(axis=1), by_other

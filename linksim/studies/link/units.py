@@ -1,0 +1,112 @@
+"""A scenario's points become jobs, and a unit of frames becomes counts."""
+
+import bisect
+import functools
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+from linksim import schemes
+from linksim.csi import Csi
+from linksim.design import Snr
+from linksim.link.cancellation import decoded_stages
+from linksim.link.frames import simulate
+from linksim.link.settings import AdaptiveCoding
+from linksim.link.spec import Link, fill_cache, ready_coding
+from linksim.link.stopwatch import Stopwatch
+from linksim.montecarlo.counts import SECONDS_PREFIX, add
+from linksim.montecarlo.job import Counts, Job
+from linksim.scenario import Point, Scenario, expand
+from linksim.studies.link.counting import count_batch
+
+_MOST_FRAMES = 512
+_UNIT_SYMBOLS = 1 << 24  # of all streams together
+_UNIT_CHANNEL_ENTRIES = 1 << 21
+
+
+def unit_frames(point: Point) -> int:
+    """A power of two. It does not depend on scheme, code or receiver, so that those are compared on the same frames."""
+    m1, m2, n = point.channel.antennas
+    symbols = (min(m1, n) + min(m2, n)) * point.coding.symbols
+    fitting = min(
+        _MOST_FRAMES, _UNIT_SYMBOLS // symbols, _UNIT_CHANNEL_ENTRIES // (point.channel.fades * (m1 + m2) * n)
+    )
+    return 1 << (max(1, fitting).bit_length() - 1)
+
+
+def link_of(point: Point) -> Link:
+    coding = ready_coding(schemes.layout(point.scheme), point.coding)
+    return Link(point.scheme, point.rule, point.snr, coding, point.receiver, point.channel.fades)
+
+
+def count_unit(link: Link, draw: Callable[[Snr], Csi], seed: int, unit: int, first_frame: int, frames: int) -> Counts:
+    watch = Stopwatch()
+    csi = draw(link.snr)
+    watch.lap("channel draws")
+    counts: Counts = {}
+    for batch in simulate(link, csi, seed, unit, range(frames), watch):
+        counts = add(counts, count_batch(link, batch, first_frame, watch))
+    return counts | {SECONDS_PREFIX + block: seconds for block, seconds in watch.as_arrays().items()}
+
+
+def _identity(point: Point) -> dict[str, Any]:
+    scheme = point.scheme
+    return {
+        "seed": point.scenario.seed,
+        "snr": list(point.snr),
+        "channel": point.channel.identity(),
+        "scheme": [scheme.name, scheme.order, scheme.time_share, schemes.fingerprint(scheme)],
+        "power": asdict(point.rule),
+        "coding": asdict(point.coding),
+        "receiver": asdict(point.receiver),
+    }
+
+
+def _channel_notes(point: Point) -> dict[str, int]:
+    """Each note on the channel, with the number of frames from which it applies."""
+    frames = range(point.scenario.stop.frames + 1)
+    return {
+        note: bisect.bisect_left(frames, True, key=lambda count: note in point.channel.notes(count))  # noqa: B023
+        for note in point.channel.notes(frames[-1])
+    }
+
+
+def _meta(point: Point) -> dict[str, Any]:
+    layout = schemes.layout(point.scheme)
+    decoded = decoded_stages(layout, point.receiver.cancellation)
+    return {
+        # [receiver, user, stream, whether it is decoded there]
+        "stages": [
+            [int(receiver), *layout.streams[stream], bool(is_decoded)]
+            for receiver, stream, is_decoded in zip(layout.stage_receiver, layout.stage_stream, decoded, strict=True)
+        ],
+        "frame_symbols": point.coding.symbols + point.channel.pilot_symbols,
+        "cancellation": point.receiver.cancellation,
+        "residual_factor": point.receiver.residual_factor,
+        "target_bler": point.coding.target_bler if isinstance(point.coding, AdaptiveCoding) else None,
+        "channel_notes": _channel_notes(point),
+    }
+
+
+def _job(point: Point) -> Job:
+    seed, stop, size = point.scenario.seed, point.scenario.stop, unit_frames(point)
+    link = functools.cache(lambda: link_of(point))
+
+    def task(unit: int, frames: int) -> Callable[[], Counts]:
+        draw = point.channel.unit(seed, unit, size)
+        return functools.partial(count_unit, link(), draw, seed, unit, unit * size, frames)
+
+    return Job(
+        _identity(point),
+        point.labels,
+        _meta(point),
+        size,
+        stop.frames,
+        task,
+        reached=lambda counts: float(counts["frame_errors"].min()) / stop.errors,
+        prepare=lambda say: fill_cache(schemes.layout(point.scheme), point.coding, say),
+    )
+
+
+def jobs(scenario: Scenario) -> list[Job]:
+    return [_job(point) for point in expand(scenario, "run")]
