@@ -1,11 +1,12 @@
 """Workers of a Dask cluster."""
 
+import asyncio
 import contextlib
 import logging
 import time
 import warnings
 from collections.abc import Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from linksim.errors import InputError
@@ -97,10 +98,12 @@ def connect(address: str) -> Cluster:
     try:
         with warnings.catch_warnings(), _quiet():
             warnings.simplefilter("ignore", VersionMismatchWarning)
+            with ThreadPoolExecutor(1) as thread:  # a notebook's own thread has an event loop already
+                thread.submit(asyncio.run, _greet(address.strip())).result()
             client = Client(address.strip(), timeout=CONNECT_SECONDS, set_as_default=False)
     except (ValueError, TypeError) as error:
         raise InputError(f"--scheduler {address} is not an address, {example} ({error}).") from error
-    except (OSError, AssertionError, RuntimeError) as error:
+    except (OSError, AssertionError, RuntimeError, MemoryError) as error:
         raise InputError(
             f"--scheduler {address}: no Dask scheduler answered within {CONNECT_SECONDS} s. "
             "Check the address, and that `dask scheduler` runs there."
@@ -111,6 +114,15 @@ def connect(address: str) -> Cluster:
         client.close()
         raise
     return Cluster(client, owned=True)
+
+
+async def _greet(address: str) -> None:
+    """Dask's client waits for ever on a port that accepts and stays silent, as a dead tunnel does."""
+    from distributed import Security, comm
+
+    security = Security().get_connection_args("client")
+    channel = await asyncio.wait_for(comm.connect(address, CONNECT_SECONDS, **security), CONNECT_SECONDS)
+    await channel.close()
 
 
 def _check_dask(client: Any, address: str) -> None:

@@ -19,7 +19,7 @@ _NO_TRIAL = -1
 
 class Packed(NamedTuple):
     layout: str  # JSON: [name, dtype, shape] of each array. Units share it, so the store keeps it once
-    data: bytes  # the arrays' bytes, in that order, under zlib, whose checksum shows damage
+    data: bytes  # the arrays' bytes, in that order, under zlib
 
 
 def add(total: Counts, unit: Counts) -> Counts:
@@ -54,7 +54,6 @@ def pack(counts: Counts) -> Packed:
 
 
 def unpack(packed: Packed) -> Counts:
-    """Raises ValueError or zlib.error if the bytes are damaged."""
     data = bytearray(zlib.decompress(packed.data))
     fields, size = _fields(packed.layout)
     if size != len(data):

@@ -20,17 +20,14 @@ _SCHEMA = f"""
 BEGIN IMMEDIATE;
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT};
-CREATE TABLE info (key TEXT PRIMARY KEY, value TEXT NOT NULL);
-CREATE TABLE layouts (id INTEGER PRIMARY KEY, arrays TEXT NOT NULL);
-CREATE TABLE points (id INTEGER PRIMARY KEY, digest TEXT NOT NULL UNIQUE, identity TEXT NOT NULL);
+CREATE TABLE info (key TEXT PRIMARY KEY, value TEXT, crc INTEGER);
+CREATE TABLE layouts (id INTEGER PRIMARY KEY, arrays TEXT);
+CREATE TABLE points (id INTEGER PRIMARY KEY, identity TEXT);
 CREATE TABLE units (
-    point INTEGER, unit INTEGER, trials INTEGER, layout INTEGER NOT NULL, counts BLOB NOT NULL,
+    point INTEGER, unit INTEGER, trials INTEGER, layout INTEGER, counts BLOB, crc INTEGER,
     PRIMARY KEY (point, unit, trials)
 );
-CREATE TABLE records (
-    position INTEGER PRIMARY KEY, labels TEXT NOT NULL, meta TEXT NOT NULL, trials INTEGER NOT NULL,
-    complete INTEGER NOT NULL, layout INTEGER NOT NULL, counts BLOB NOT NULL
-);
+CREATE TABLE records (position INTEGER PRIMARY KEY, head TEXT, layout INTEGER, counts BLOB, crc INTEGER);
 COMMIT;
 """
 

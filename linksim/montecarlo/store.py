@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import json
+import zlib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Self
@@ -12,6 +13,7 @@ import numpy as np
 from linksim.montecarlo import database
 from linksim.montecarlo.counts import Packed, pack, unpack
 from linksim.montecarlo.job import Counts, Job, Record
+from linksim.version import NUMERICS_REVISION
 
 
 class Store:
@@ -40,48 +42,46 @@ class Store:
     def info(self) -> dict[str, Any]:
         """What the caller keeps beside the records, such as the scenario."""
         with self._explained():
-            return {key: json.loads(value) for key, value in self._db.execute("SELECT key, value FROM info")}
+            rows = self._db.execute("SELECT key, value, crc FROM info").fetchall()
+            if any(crc != _crc(key + value) for key, value, crc in rows):
+                raise ValueError("a checksum fails")
+            return {key: json.loads(value) for key, value, _ in rows}
 
     def replace_records(self, info: dict[str, Any]) -> None:
         """The next records replace all stored ones, together with this info. Until then the old ones stand."""
         self._staged = info
 
     def records(self) -> list[Record]:
-        query = "SELECT labels, meta, trials, complete, layout, counts FROM records ORDER BY position"
         with self._explained():
-            return [
-                Record(json.loads(labels), json.loads(meta), trials, self._unpacked(layout, data), bool(complete))
-                for labels, meta, trials, complete, layout, data in self._db.execute(query)
-            ]
+            rows = self._db.execute("SELECT head, layout, counts, crc FROM records ORDER BY position")
+            return [Record(counts=self._opened(head, *rest), **json.loads(head)) for head, *rest in rows]
 
     def commit(self, records: Mapping[int, Record]) -> None:
         """Make the units so far last, with these changed records, by their position among the jobs."""
-        rows = [
-            (position, _json(each.labels), _json(each.meta), each.trials, each.complete, pack(each.counts))
-            for position, each in records.items()
-        ]
+        heads = {
+            position: _json({name: value for name, value in vars(record).items() if name != "counts"})
+            for position, record in records.items()
+        }
         with self._explained():
-            if self._staged and not rows and self._db.execute("SELECT 1 FROM records LIMIT 1").fetchone():
-                self._db.commit()
-                return
-            if self._staged:
+            if self._staged and records:
                 self._db.execute("DELETE FROM records")
-                info = [(key, _json(value)) for key, value in self._staged.items()]
-                self._db.executemany("INSERT OR REPLACE INTO info VALUES (?, ?)", info)
-            self._db.executemany(
-                "INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?, ?, ?, ?)",
-                [(*row, self._layout_id(packed.layout), packed.data) for *row, packed in rows],
-            )
+                for key, value in self._staged.items():
+                    text = _json(value)
+                    self._db.execute("INSERT OR REPLACE INTO info VALUES (?, ?, ?)", (key, text, _crc(key + text)))
+                self._staged = {}
+            for position, head in heads.items():
+                row = position, head, *self._sealed(head, pack(records[position].counts))
+                self._db.execute("INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?, ?)", row)
             self._db.commit()
-            self._staged = {}
 
     def point(self, job: Job) -> int:
         """The number under which this job's units are kept, whatever its stop limits and labels."""
-        identity = _json({"identity": job.identity, "unit_trials": job.unit_trials}, sort_keys=True)
-        digest = hashlib.sha256(identity.encode()).hexdigest()
+        decisive = {"identity": job.identity, "unit_trials": job.unit_trials, "numerics": NUMERICS_REVISION}
+        identity = _json(decisive, sort_keys=True)
+        number = int.from_bytes(hashlib.sha256(identity.encode()).digest()[:8], signed=True)
         with self._explained():
-            self._db.execute("INSERT OR IGNORE INTO points (digest, identity) VALUES (?, ?)", (digest, identity))
-            return int(self._db.execute("SELECT id FROM points WHERE digest = ?", (digest,)).fetchone()[0])
+            self._db.execute("INSERT OR IGNORE INTO points VALUES (?, ?)", (number, identity))
+        return number
 
     def filled_points(self) -> set[int]:
         with self._explained():
@@ -89,19 +89,27 @@ class Store:
             return {number for (number,) in self._db.execute(query)}
 
     def unit(self, point: int, unit: int, trials: int) -> Counts | None:
-        query = "SELECT layout, counts FROM units WHERE point = ? AND unit = ? AND trials = ?"
+        query = "SELECT layout, counts, crc FROM units WHERE point = ? AND unit = ? AND trials = ?"
         with self._explained():
             row = self._db.execute(query, (point, unit, trials)).fetchone()
-            return self._unpacked(*row) if row else None
+            return self._opened(f"{point} {unit} {trials}", *row) if row else None
 
     def add_units(self, point: int, units: Iterable[tuple[int, int, Packed]]) -> None:
         """Each is (unit, trials, counts)."""
         with self._explained():
-            rows = [(point, unit, trials, self._layout_id(each.layout), each.data) for unit, trials, each in units]
-            self._db.executemany("INSERT OR IGNORE INTO units VALUES (?, ?, ?, ?, ?)", rows)
+            for unit, trials, packed in units:
+                row = point, unit, trials, *self._sealed(f"{point} {unit} {trials}", packed)
+                self._db.execute("INSERT OR IGNORE INTO units VALUES (?, ?, ?, ?, ?, ?)", row)
 
-    def _unpacked(self, layout: int, data: bytes) -> Counts:
-        return unpack(Packed(self._layouts[layout], data))
+    def _sealed(self, head: str, packed: Packed) -> tuple[int, bytes, int]:
+        """The checksum covers whose counts they are, too: SQLite itself would not notice a flipped bit."""
+        return self._layout_id(packed.layout), packed.data, _crc(head + packed.layout, packed.data)
+
+    def _opened(self, head: str, layout: int, data: bytes, crc: int) -> Counts:
+        packed = Packed(self._layouts[layout], data)
+        if crc != _crc(head + packed.layout, data):
+            raise ValueError("a checksum fails")
+        return unpack(packed)
 
     def _layout_id(self, arrays: str) -> int:
         if arrays not in self._layout_ids:
@@ -117,6 +125,10 @@ class Store:
 def as_stored(value: Any) -> Any:
     """The value as it comes back from the store: tuples as lists, NumPy's numbers as Python's."""
     return json.loads(_json(value))
+
+
+def _crc(text: str, data: bytes = b"") -> int:
+    return zlib.crc32(data, zlib.crc32(text.encode()))
 
 
 def _json(value: Any, sort_keys: bool = False) -> str:

@@ -83,7 +83,7 @@ def execute(
             workers.count()  # a cluster checks its workers' versions, before a folder is made
             store = stack.enter_context(Store(folder))
             filled = store.filled_points()
-            stored = store.info() if filled else {}
+            stored = store.info()
             if stored:
                 with explained(folder):
                     resume.refuse_mixing(folder, stored, scenario, command, points)

@@ -1,0 +1,61 @@
+"""Real processes for the durability checks: a Dask cluster on the loopback address, and who is still alive."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+
+LINKSIM = [sys.executable, "-m", "linksim"]
+
+
+def wait_until(condition, seconds=120):
+    end = time.monotonic() + seconds
+    while not condition():
+        if time.monotonic() > end:
+            raise TimeoutError(f"still waiting after {seconds} s")
+        time.sleep(0.02)
+
+
+def alive(processes):
+    found = []
+    for process in processes:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                found.append(process)
+    return found
+
+
+@contextlib.contextmanager
+def dask_cluster(workers=2):
+    """Yields the scheduler's address, its process and the workers' processes, each started as a user would."""
+    from distributed import Client
+
+    started = []
+    with tempfile.TemporaryDirectory() as folder:
+        contact = Path(folder, "scheduler.json")
+
+        def start(*arguments):
+            local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+            command = [sys.executable, "-m", "dask", *arguments, *local, "--scheduler-file", str(contact)]
+            environment = os.environ | {"DASK_TEMPORARY_DIRECTORY": folder}
+            started.append(subprocess.Popen(command, cwd=folder, env=environment, stderr=subprocess.DEVNULL))
+
+        try:
+            start("scheduler", "--port", "0")
+            for _ in range(workers):
+                start("worker", "--nthreads", "1", "--no-nanny")
+            wait_until(lambda: contact.exists() and contact.read_text().endswith("}"))
+            address = json.loads(contact.read_text())["address"]
+            with Client(address, set_as_default=False) as client:
+                client.wait_for_workers(workers, timeout=120)
+            yield address, started[0], started[1:]
+        finally:
+            for process in started:
+                process.kill()
+                process.wait()

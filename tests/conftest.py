@@ -1,0 +1,12 @@
+"""What all tests share: one thread, repeatable property tests, and a cache apart from the user's."""
+
+import os
+from pathlib import Path
+
+from hypothesis import settings
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("LINKSIM_CACHE", str(Path(__file__).parents[1] / ".test_cache"))
+
+settings.register_profile("linksim", derandomize=True, deadline=None, database=None)
+settings.load_profile("linksim")
