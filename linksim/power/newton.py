@@ -24,10 +24,12 @@ class Problem(NamedTuple):
     weights: Real  # (stream,)
     budget: Ints  # (stream + 2,) 0 or 1
     usable: Mask  # (stream + 2,)
+    cap: float  # nats that a stream carries at most, or inf
+    sharpness: float  # per nat, of the bend towards the cap
 
 
 class Scratch(NamedTuple):
-    vectors: Real  # (11, stream + 2)
+    vectors: Real  # (13, stream + 2)
     matrix: Real  # (stream + 2, stream + 2)
     indices: Ints  # (2, stream + 2)
 
@@ -35,7 +37,7 @@ class Scratch(NamedTuple):
 @njit(cache=True, nogil=True)
 def make_scratch(streams: int) -> Scratch:
     size = streams + 2
-    return Scratch(np.zeros((11, size)), np.zeros((size, size)), np.zeros((2, size), np.int64))
+    return Scratch(np.zeros((13, size)), np.zeros((size, size)), np.zeros((2, size), np.int64))
 
 
 @njit(cache=True, nogil=True, error_model="numpy", inline="always")
@@ -48,18 +50,28 @@ def stage_noises(floors: Real, slopes: Real, powers: Real, s: int) -> tuple[floa
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
+def _rate(sinr: float, cap: float, sharpness: float) -> float:
+    """log(1 + sinr), or a smooth minimum of that and the cap."""
+    rate = np.log(1.0 + sinr)
+    if cap == np.inf:
+        return rate
+    return rate - (np.logaddexp(0.0, sharpness * (rate - cap)) - np.log1p(np.exp(-sharpness * cap))) / sharpness
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
 def value(problem: Problem, powers: Real) -> float:
     """The weighted sum rate in nats."""
     floors, slopes, weights = problem.floors, problem.slopes, problem.weights
     total = 0.0
     for s in range(len(weights)):
         if powers[s] > 0.0:
-            total += weights[s] * np.log1p(powers[s] / max(stage_noises(floors, slopes, powers, s)))
+            sinr = powers[s] / max(stage_noises(floors, slopes, powers, s))
+            total += weights[s] * _rate(sinr, problem.cap, problem.sharpness)
     return total
 
 
 # Rows of Scratch.vectors.
-_CENTRE, _WIDTH, _MIX, _NOISE, _GRADIENT, _STEP, _TRIAL, _ALONG, _ACROSS, _REDUCED, _OWN = range(11)
+_CENTRE, _WIDTH, _MIX, _NOISE, _GRADIENT, _STEP, _TRIAL, _ALONG, _ACROSS, _REDUCED, _OWN, _WORTH, _RISE = range(13)
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -75,21 +87,24 @@ def _smoothed(problem: Problem, powers: Real, v: Real) -> float:
         if powers[s] > 0.0:
             if noise <= 0.0:
                 return -np.inf
-            total += weights[s] * np.log(1.0 + powers[s] / noise)
+            total += weights[s] * _rate(powers[s] / noise, problem.cap, problem.sharpness)
     return total
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _newton_step(problem: Problem, powers: Real, scratch: Scratch) -> float:
     """Put the Newton step into the scratch, and return the gain that its slope promises."""
-    _, slopes, weights, budget, usable = problem
+    _, slopes, weights, budget, usable, cap, sharpness = problem
     v, matrix, indices = scratch
     streams, size = len(weights), len(powers)
     for t in range(size):
         v[_GRADIENT, t] = v[_STEP, t] = 0.0
     for s in range(streams):
         if usable[s]:
-            own = weights[s] / (v[_NOISE, s] + powers[s])
+            v[_WORTH, s] = weights[s]
+            if cap < np.inf:
+                v[_WORTH, s] /= 1.0 + np.exp(sharpness * (np.log(1.0 + powers[s] / v[_NOISE, s]) - cap))
+            own = v[_WORTH, s] / (v[_NOISE, s] + powers[s])
             v[_GRADIENT, s] += own
             harm, mix = own * powers[s] / v[_NOISE, s], v[_MIX, s]
             for t in range(streams):
@@ -117,15 +132,20 @@ def _newton_step(problem: Problem, powers: Real, scratch: Scratch) -> float:
         for s in range(streams):
             if not usable[s]:
                 continue
-            mix, noise = v[_MIX, s], v[_NOISE, s]
-            concave, convex = weights[s] / (noise + powers[s]) ** 2, weights[s] / noise**2
-            kink = weights[s] * powers[s] / (noise * (noise + powers[s]) * v[_WIDTH, s]) if 0.0 < mix < 1.0 else 0.0
+            mix, noise, worth = v[_MIX, s], v[_NOISE, s], v[_WORTH, s]
+            concave, convex = worth / (noise + powers[s]) ** 2, worth / noise**2
+            bend = sharpness * worth * (1.0 - worth / weights[s])
+            kink = worth * powers[s] / (noise * (noise + powers[s]) * v[_WIDTH, s]) if 0.0 < mix < 1.0 else 0.0
             for i in range(free):
                 t, payer = indices[0, i], indices[1, i]
                 first, second = slopes[0, s, t] - slopes[0, s, payer], slopes[1, s, t] - slopes[1, s, payer]
                 along = (1.0 - mix) * first + mix * second
                 own = along + (t == s) - (payer == s)
                 v[_ALONG, i], v[_ACROSS, i], v[_OWN, i] = along, second - first, own
+                if bend > 0.0:
+                    v[_RISE, i] = own / (noise + powers[s]) - along / noise
+                    for j in range(i + 1):
+                        matrix[i, j] += bend * v[_RISE, i] * v[_RISE, j]
                 own, along, across = concave * own, convex * along, kink * (second - first)
                 for j in range(i + 1):
                     matrix[i, j] += own * v[_OWN, j] - along * v[_ALONG, j] + across * v[_ACROSS, j]

@@ -39,10 +39,21 @@ def allocate(gains: Gains, rule: PowerRule, objective: Objective = "true") -> Al
         hint[some] = _search(part, weights, "lower", kept[some], hint[some]).powers
     found = _search(gains, weights, objective, permitted, hint)
     if rule.solver == "polyblock":
-        from linksim.power.downlink import certify
+        from linksim.power.certify import certify
 
-        return Allocation(*certify(gains, rule, objective == "upper", permitted, found.powers))
+        return certify(gains, rule, objective, permitted, found.powers)
     return found
+
+
+def allocate_capped(gains: Gains, weight: float, cap_bpcu: float, gap_db: float, sharpness: float) -> Allocation:
+    """Like `allocate`, for streams that lose `gap_db` to Gaussian signals and carry at most `cap_bpcu`.
+
+    The rate bends into the cap smoothly: where the two would meet it is 1 / `sharpness` bpcu below.
+    """
+    weakened = Gains(gains.layout, gains.signal * 10 ** (-gap_db / 10), gains.interference)
+    permitted = np.ones((len(gains.signal), len(gains.layout.streams)), dtype=bool)
+    weights, hint = stream_weights(gains.layout, weight), np.zeros(permitted.shape)
+    return _search(weakened, weights, "true", permitted, hint, (cap_bpcu * np.log(2.0), float(sharpness)))
 
 
 def user_rates_bpcu(gains: Gains, powers: Real, objective: Objective = "true") -> Real:
@@ -50,6 +61,12 @@ def user_rates_bpcu(gains: Gains, powers: Real, objective: Objective = "true") -
     if objective != "upper":
         return gains.user_rates_bpcu(powers)
     return per_user(gains.layout, np.log2(1.0 + gains.sinr(powers)[:, gains.layout.own_stage]))
+
+
+def weighted_bpcu(gains: Gains, powers: Real, weight: float, objective: Objective = "true") -> Real:
+    """(draw,) what `allocate` maximises."""
+    weights = (1.0, 1.0) if gains.layout.stream_budget.any() else (weight, 1.0 - weight)
+    return user_rates_bpcu(gains, powers, objective) @ np.array(weights)
 
 
 def stream_weights(layout: Layout, weight: float) -> Real:
@@ -83,7 +100,14 @@ def heard_partners(layout: Layout) -> Ints:
     return np.where(layout.cancelled[layout.own_stage, partners], -1, partners)
 
 
-def _search(gains: Gains, weights: Real, objective: Objective, permitted: Mask, hint: Real) -> Allocation:
+def _search(
+    gains: Gains,
+    weights: Real,
+    objective: Objective,
+    permitted: Mask,
+    hint: Real,
+    cap: tuple[float, float] = (np.inf, 0.0),
+) -> Allocation:
     from linksim.power.search import search
 
     layout = gains.layout
@@ -91,5 +115,5 @@ def _search(gains: Gains, weights: Real, objective: Objective, permitted: Mask, 
     if objective == "upper":
         stages[1] = stages[0]
     signal, interference = (np.ascontiguousarray(each, dtype=float) for each in (gains.signal, gains.interference))
-    partners = heard_partners(layout)
-    return Allocation(*search(signal, interference, stages, partners, weights, layout.stream_budget, permitted, hint))
+    partners, budget = heard_partners(layout), layout.stream_budget
+    return Allocation(*search(signal, interference, stages, partners, weights, budget, permitted, hint, *cap))

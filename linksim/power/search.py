@@ -42,7 +42,7 @@ def _start(
 @njit(cache=True, nogil=True, error_model="numpy")
 def _is_concave(problem: Problem, partner: Ints) -> bool:
     """Whether streams hear only a partner that hears nothing, so that a row's rates add up to one logarithm."""
-    floors, slopes, weights, _, usable = problem
+    floors, slopes, weights, _, usable, _, _ = problem
     for s in range(len(weights)):
         for t in range(len(weights)):
             if usable[s] and usable[t] and max(slopes[0, s, t], slopes[1, s, t]) > _SAME * floors[0, s]:
@@ -91,12 +91,15 @@ def search(
     budget: Ints,
     permitted: Mask,
     hint: Real,
+    cap: float,
+    sharpness: float,
 ) -> tuple[Real, Mask]:
     """Best powers found (draw, stream), and the draws (draw,) whose best climb stopped short.
 
     `signal` is (draw, stage) and `interference` (draw, stage, stream). `stages` (2, stream) lists who must decode a
     stream, `partner` (stream,) the stream on its row that it hears or -1, and `permitted` (draw, stream) who may get
-    power. The result is no worse than `hint` (draw, stream), where that is not all zero.
+    power. The result is no worse than `hint` (draw, stream), where that is not all zero. With a `cap` it climbs
+    once only, since the bound then prunes nothing.
     """
     draws, streams = permitted.shape
     result, unconverged = np.zeros((draws, streams)), np.zeros(draws, np.bool_)
@@ -105,7 +108,7 @@ def search(
         budgets[s] = budget[s]
     budgets[streams + 1] = 1
     floors, slopes, usable = np.ones((2, streams)), np.zeros((2, streams, streams + 2)), np.ones(streams + 2, np.bool_)
-    problem, scratch = Problem(floors, slopes, weights, budgets, usable), make_scratch(streams)
+    problem, scratch = Problem(floors, slopes, weights, budgets, usable, cap, sharpness), make_scratch(streams)
     powers, spare_floors, below = np.zeros(streams + 2), np.zeros(streams), np.zeros(streams, np.int64)
     allowed, kept, members = np.zeros(streams, np.bool_), np.zeros(streams, np.bool_), np.zeros(streams, np.bool_)
     sweeps = 3 if budget.max() > 0 else 1
@@ -154,6 +157,6 @@ def search(
                 best, unconverged[draw] = reached, not converged
                 for s in range(streams):
                     result[draw, s], kept[s] = powers[s], allowed[s]
-            if exact or (trial == 0 and converged and sweeps > 1 and _is_concave(problem, partner)):
+            if exact or cap < np.inf or (trial == 0 and converged and sweeps > 1 and _is_concave(problem, partner)):
                 break
     return result, unconverged

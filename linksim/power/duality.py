@@ -1,0 +1,82 @@
+"""Theorem 3: the downlink's powers as those of parallel multiple-access channels (MAC), and back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from linksim.arrays import Ints, Real
+from linksim.design import Gains
+from linksim.errors import InputError
+from linksim.power.optimal import heard_partners
+
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A downlink in which only user 1's shared streams hear interference, and only from user 2's shared streams."""
+
+    gain: Real  # (draw, stream) SNR at full power: the paper's |rho_ll|^2 / (path loss * noise)
+    cross: Real  # (draw, row, row) the same for user 2's stream on row l' at user 1's on row l; zero diagonal
+    far: Ints  # (row,) user 1's stream on each shared row
+    near: Ints  # (row,) user 2's
+
+    @classmethod
+    def of(cls, gains: Gains, stages: Ints | None = None) -> "Rows":
+        """Each stream as one stage (draw, stream) hears it; by default its own."""
+        layout, draws = gains.layout, np.arange(len(gains.signal))[:, None]
+        stages = layout.own_stage[None, :] if stages is None else stages
+        gain, rest = gains.signal[draws, stages], gains.interference[draws, stages]
+        partners = heard_partners(layout)
+        far = np.flatnonzero(partners >= 0)
+        near = partners[far]
+        rest[:, far, near] -= gain[:, far]
+        cross = rest[:, far][:, :, near] * (1.0 - np.eye(len(far)))
+        rest[:, far[:, None], near] -= cross
+        noise = _ROUNDING * (1.0 + gains.signal.max(axis=1))[:, None, None]
+        if layout.direction == "uplink" or (np.abs(rest) > noise).any():
+            raise InputError(
+                'power.solver = "polyblock" solves the downlink as the paper has it, with exact channel knowledge, '
+                'perfect cancellation and superposition on shared beams. Set power.solver = "batched".'
+            )
+        return cls(gain, np.where(cross > noise, cross, 0.0), far, near)
+
+    def _leaked(self, powers: Real) -> Real:
+        """(draw, row) noise and interference at user 1's shared streams."""
+        lower = powers[:, self.near]
+        return 1.0 + self.gain[:, self.far] * lower + np.einsum("dlk,dk->dl", self.cross, lower)
+
+    def to_mac(self, powers: Real) -> Real:
+        """(draw, stream) the paper's primed powers."""
+        primed = powers.copy()
+        primed[:, self.far] /= self._leaked(powers)
+        primed[:, self.near] *= 1.0 + self.gain[:, self.far] * primed[:, self.far]
+        return primed
+
+    def from_mac(self, primed: Real) -> Real:
+        """The inverse of `to_mac`."""
+        powers = primed.copy()
+        powers[:, self.near] /= 1.0 + self.gain[:, self.far] * primed[:, self.far]
+        powers[:, self.far] *= self._leaked(powers)
+        return powers
+
+    def penalty(self, primed: Real) -> Real:
+        """(draw,) what the downlink's powers add up to beyond the primed ones."""
+        lower = primed[:, self.near] / (1.0 + self.gain[:, self.far] * primed[:, self.far])
+        return np.einsum("dl,dlk,dk->d", primed[:, self.far], self.cross, lower)
+
+    def log_terms(self, weights: Real) -> tuple[Real, Real]:
+        """The objective as sum_k c[k] log2(1 + A[k] . primed): c (stream,) and A (draw, stream, stream).
+
+        With weight w, a shared row gives (2w - 1) log2(1 + a p1') + (1 - w) log2(1 + a p1' + b p2'). That holds for
+        every w and is concave from 1/2 on; the two forms that the paper prints hold at 1/2 only.
+        """
+        factors, slopes = weights.copy(), self.gain[:, :, None] * np.eye(len(weights))
+        factors[self.far] -= weights[self.near]
+        slopes[:, self.near, self.far] = self.gain[:, self.far]
+        return factors, slopes
+
+    def objective_bpcu(self, primed: Real, weights: Real) -> Real:
+        """(draw,) the weighted sum rate, from the primed powers."""
+        factors, slopes = self.log_terms(weights)
+        return np.log2(1.0 + np.einsum("dks,ds->dk", slopes, primed)) @ factors

@@ -1,0 +1,72 @@
+"""The paper's convex problems as it writes them, on cvxpy, one draw at a time: the batched solvers' reference.
+
+Each function returns the optimal value in bpcu.
+"""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from linksim.arrays import Complex, Real
+from linksim.design import Gains, Snr
+from linksim.power.duality import Rows
+from linksim.power.optimal import heard_partners
+
+
+def _maximum(nats: Any, constraints: list[Any]) -> float:
+    """An infeasible problem gives -inf."""
+    return float(cp.Problem(cp.Maximize(nats), constraints).solve(solver=cp.CLARABEL)) / np.log(2.0)
+
+
+def _log(offset: float, slopes: Real, x: Any) -> Any:
+    """log(offset + slopes x) by rows, each scaled to about 1, which the solver needs at high SNR."""
+    scale = offset + slopes.max(axis=1)
+    return cp.log(offset / scale + (slopes / scale[:, None]) @ x) + np.log(scale)
+
+
+def uplink_sum_rate(gains: Gains, draw: int) -> float:
+    """Uplink ST in either order. The rates of two streams on one row add up to one logarithm."""
+    layout = gains.layout
+    partners, slopes = heard_partners(layout), np.diag(gains.signal[draw, layout.own_stage])
+    first = np.flatnonzero(partners >= 0)
+    slopes[first] += slopes[partners[first]]
+    powers = cp.Variable(len(slopes), nonneg=True)
+    budgets = [(layout.stream_user == user) @ powers <= 1 for user in (1, 2)]
+    return _maximum(cp.sum(_log(1.0, np.delete(slopes, partners[first], axis=0), powers)), budgets)
+
+
+def vertex_value(rows: Rows, draw: int, weights: Real, vertex: Real | None = None) -> float:
+    """Algorithm 1's convex problem in the primed powers, for a weight of at least 1/2.
+
+    `vertex` is y0, then y1, y2, y3 for each shared row from the second. Without it only g0 <= 1 holds, which is the
+    whole upper-bound problem where there is no power penalty.
+    """
+    factors, slopes = rows.log_terms(weights)
+    primed = cp.Variable(len(weights), nonneg=True)
+    constraints = [cp.sum(primed) <= (1.0 if vertex is None else vertex[0])]
+    for row, (y1, y2, y3) in enumerate(() if vertex is None else vertex[1:].reshape(-1, 3), 1):
+        far = rows.far[row]
+        constraints += [
+            primed[rows.near[row]] <= y1,
+            rows.cross[draw, :, row] @ primed[rows.far] <= y2,
+            1.0 + rows.gain[draw, far] * primed[far] >= 1.0 / y3,
+        ]
+    return _maximum(factors @ _log(1.0, slopes[draw], primed), constraints)
+
+
+def capacity(h: tuple[Complex, Complex], snr: Snr, weight: float, shared: bool) -> float:
+    """The MAC's weighted sum rate for channels (M_k, N); with a `shared` budget, that of dirty paper coding."""
+    covariances = [cp.Variable((len(each), len(each)), hermitian=True) for each in h]
+    heard = [gain * each.conj().T @ q @ each for gain, each, q in zip(snr, h, covariances, strict=True)]
+    used = [cp.real(cp.trace(q)) for q in covariances]
+    budgets = [used[0] + used[1] <= 1] if shared else [each <= 1 for each in used]
+    size, scale = h[0].shape[1], np.sqrt(max(snr))
+
+    def log_det(matrix: Any) -> Any:
+        return cp.log_det((np.eye(size) + matrix) / scale) + size * np.log(scale)
+
+    nats = min(weight, 1.0 - weight) * log_det(heard[0] + heard[1])
+    if weight != 0.5:
+        nats += abs(2.0 * weight - 1.0) * log_det(heard[int(weight < 0.5)])
+    return _maximum(nats, budgets + [q >> 0 for q in covariances])

@@ -1,0 +1,43 @@
+"""Measured goodput at each corner: the adaptive link, decoded."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+from linksim.csi import Csi
+from linksim.design import Snr
+from linksim.link.settings import AdaptiveCoding
+from linksim.link.spec import Link, fill_cache, ready_coding
+from linksim.montecarlo.job import Counts
+from linksim.schemes import layout
+from linksim.studies.region.curve import Curve, totals
+from linksim.studies.region.ideal import Sample
+
+
+@dataclass(frozen=True)
+class Coded:
+    curve: Curve
+
+    @property
+    def _coding(self) -> AdaptiveCoding:
+        """Under oma, two turns make one simulated frame, so that codewords are as long as every other scheme's."""
+        coding = self.curve.coding
+        return replace(coding, symbols=2 * coding.symbols) if self.curve.scheme == "oma" else coding
+
+    def prepare(self, say: Callable[[str], None]) -> None:
+        fill_cache(layout(self.curve.spec), self._coding, say)
+
+    def task(self, channel: Callable[[Snr], Csi], unit: int, frames: int) -> Callable[[], Counts]:
+        curve, links = self.curve, []
+        for corner in curve.corners:
+            spec, snr, rule = curve.operating(corner)
+            links.append(Link(spec, rule, snr, ready_coding(layout(spec), self._coding), curve.receiver, curve.fades))
+        return partial(_count, curve, links, channel, unit, frames)
+
+
+def _count(curve: Curve, links: list[Link], channel: Callable[[Snr], Csi], unit: int, frames: int) -> Counts:
+    from linksim.link.goodput import goodput_bpcu
+
+    csi = channel(curve.snr)
+    measured = {link: goodput_bpcu(link, csi, curve.seed, unit, frames) for link in dict.fromkeys(links)}
+    return totals(curve, (Sample(measured[link][0], genie_bpcu=measured[link][1]) for link in links))

@@ -1,0 +1,40 @@
+"""The operating points whose mean rates span a scheme's region."""
+
+from dataclasses import dataclass
+
+from linksim.design import Snr
+from linksim.layout import Direction
+
+_ORDERS = ("2-1", "1-2")
+_TIME_STEPS, _CODED_TIME_STEPS = 40, 10
+
+
+@dataclass(frozen=True)
+class Corner:
+    weight: float = 0.5  # of user 1's rate, in what each draw maximises
+    order: str | None = None  # uplink
+    time_share: float | None = None  # oma: user 1's
+
+    def rate_scale(self) -> tuple[float, float]:
+        """From an even split of time to this corner's. Users take turns frame by frame, with whole codewords."""
+        return (1.0, 1.0) if self.time_share is None else (2.0 * self.time_share, 2.0 * (1.0 - self.time_share))
+
+    def snr(self, direction: Direction, snr: Snr) -> Snr:
+        """The SNR at which an even split gives each user the power that it has in its turn here."""
+        if direction == "downlink":
+            return snr
+        one, two = (each / (scale or 1.0) for each, scale in zip(snr, self.rate_scale(), strict=True))
+        return one, two
+
+
+def corners(scheme: str, direction: Direction, weights: tuple[float, ...], coded: bool) -> tuple[Corner, ...]:
+    if scheme == "oma":
+        steps = 1 if direction == "downlink" else _CODED_TIME_STEPS if coded else _TIME_STEPS
+        return tuple(Corner(time_share=step / steps) for step in range(steps + 1))
+    if direction == "downlink":
+        return tuple(Corner(weight) for weight in weights)
+    if scheme != "mac":
+        return tuple(Corner(order=order) for order in _ORDERS)
+    # The user with the larger weight is decoded last. At equal weights both orders are corners.
+    last_two = [Corner(weight, "1-2") for weight in weights if weight <= 0.5]
+    return (*last_two, *(Corner(weight, "2-1") for weight in weights if weight >= 0.5))

@@ -1,0 +1,97 @@
+"""One scheme under one signalling at one point: what a unit of it counts."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from linksim.csi import Csi
+from linksim.design import Snr
+from linksim.link.settings import AdaptiveCoding, ReceiverSettings
+from linksim.montecarlo.job import Counts
+from linksim.phy.mcs import MCS_TABLES
+from linksim.power.optimal import Objective
+from linksim.power.rule import PowerRule
+from linksim.schemes import SchemeSpec, fingerprint
+from linksim.studies.region.corners import Corner
+from linksim.studies.region.ideal import Designs, Sample, Signals, capacity_sample
+
+CAPACITY = {"downlink": "dpc", "uplink": "mac"}
+BOUNDS: dict[str, Objective] = {"st-upper": "upper", "st-lower": "lower"}
+
+
+@dataclass(frozen=True)
+class Curve:
+    scheme: str
+    signalling: str  # also "finite", the normal approximation, which only the itemised gap uses
+    spec: SchemeSpec  # of the design that it rests on
+    corners: tuple[Corner, ...]
+    snr: Snr
+    rule: PowerRule
+    coding: AdaptiveCoding
+    receiver: ReceiverSettings
+    fades: int
+    data_share: float  # of the symbols, beside pilots
+    seed: int
+
+    @property
+    def signals(self) -> Signals:
+        most_bits = MCS_TABLES[self.coding.mcs_table][-1].bits_per_symbol
+        if self.signalling == "finite":
+            return Signals(most_bits, self.coding.symbols, self.coding.target_bler)
+        return Signals(most_bits if self.signalling == "qam" else 0)
+
+    def identity(self) -> dict[str, Any]:
+        """All that decides the counts, beside the channel."""
+        plain = ("scheme", "signalling", "snr", "data_share", "seed")
+        found = {name: getattr(self, name) for name in plain} | {"corners": [asdict(each) for each in self.corners]}
+        if self.scheme in CAPACITY.values():
+            return found
+        found |= {"rule": asdict(self.rule), "fingerprint": fingerprint(self.spec)}
+        if self.signalling == "coded":
+            return found | {
+                "coding": asdict(self.coding),
+                "receiver": asdict(replace(self.receiver, residual_factor=0)),
+            }
+        return found | {"signals": asdict(self.signals), "residual": self.receiver.residual_factor}
+
+    def operating(self, corner: Corner) -> tuple[SchemeSpec, Snr, PowerRule]:
+        spec = replace(self.spec, order=corner.order) if corner.order else self.spec
+        return spec, corner.snr(spec.direction, self.snr), replace(self.rule, weight=corner.weight)
+
+    def ideal_samples(self, csi: Csi) -> Iterator[Sample]:
+        designs: dict[SchemeSpec, Designs] = {}
+        objective, residual = BOUNDS.get(self.scheme, "true"), self.receiver.residual_factor
+        for corner in self.corners:
+            spec, snr, rule = self.operating(corner)
+            if self.scheme in CAPACITY.values():
+                yield capacity_sample(self.scheme, csi.true, snr, corner, self.fades)
+                continue
+            if spec not in designs:
+                designs[spec] = Designs(spec, csi, self.fades, residual, objective, self.signals)
+            yield designs[spec].sample(snr, rule)
+
+
+def count_ideal(curve: Curve, channel: Callable[[Snr], Csi], frames: int) -> Counts:
+    return totals(curve, curve.ideal_samples(channel(curve.snr).take(slice(frames * curve.fades))))
+
+
+def totals(curve: Curve, samples: Iterator[Sample]) -> Counts:
+    """Per corner: the sums of the rates (user,) and of their products (user, user), and how the solvers did."""
+    rows = []
+    for corner, sample in zip(curve.corners, samples, strict=True):
+        row: dict[str, Any] = {}
+        for prefix, rates in (("", sample.rates_bpcu), ("genie_", sample.genie_bpcu)):
+            if rates is not None:
+                scaled = rates * np.array(corner.rate_scale()) * curve.data_share
+                row |= {
+                    f"{prefix}sums": scaled.sum(axis=0),
+                    f"{prefix}products": np.einsum("fu,fv->uv", scaled, scaled),
+                }
+        if sample.unconverged is not None:
+            row["unconverged"] = int(sample.unconverged.sum())
+        if sample.gap_bpcu is not None:
+            row["gap"] = sample.gap_bpcu.sum() / curve.fades
+        rows.append(row)
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}

@@ -1,0 +1,130 @@
+"""Each frame's rates at each corner, for everything that needs no decoding."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from linksim import schemes
+from linksim.arrays import Mask, Real
+from linksim.csi import Channel, Csi
+from linksim.design import Gains, Precoding, Snr, per_user, weakest_stage
+from linksim.layout import Layout
+from linksim.phy.information import dispersion, finite_length_bpcu, information_bpcu
+from linksim.power import capacity
+from linksim.power.optimal import Objective, allocate, allocate_capped, stream_weights
+from linksim.power.rule import PowerRule
+from linksim.schemes.registry import scheme_of
+from linksim.studies.region.corners import Corner
+
+# With these, the capped rate follows the information of the best QAM closely enough to allocate power by it.
+_QAM_GAP_DB, _QAM_SHARPNESS = 1.0, 3.0
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One corner on some frames."""
+
+    rates_bpcu: Real  # (frame, user)
+    unconverged: Mask | None = None  # (draw,)
+    gap_bpcu: Real | None = None  # (draw,)
+    genie_bpcu: Real | None = None  # (frame, user) coded only
+
+
+@dataclass(frozen=True)
+class Signals:
+    """What a stream sends. The defaults are Gaussian signals."""
+
+    most_bits: int = 0  # per symbol, of the largest QAM that a stream may choose
+    symbols: int = 0  # of a codeword, for the normal approximation; 0 is no end
+    most_bler: float = 0.0  # likewise
+
+    def stream_bpcu(self, layout: Layout, sinr: Real, own_only: bool = False) -> Real:
+        """(frame, stream) from `sinr` (frame, fade, stage). A codeword carries the mean information of its fades."""
+        best = np.zeros((len(sinr), len(layout.streams)))
+        for per_stage in self._choices(sinr):
+            best = np.maximum(best, per_stage[:, layout.own_stage] if own_only else weakest_stage(layout, per_stage))
+        return best * layout.stream_time_share
+
+    def _choices(self, sinr: Real) -> Iterator[Real]:
+        if not self.most_bits:
+            yield np.log2(1.0 + sinr).mean(axis=1)
+        for bits in range(2, self.most_bits + 1, 2):
+            rate = information_bpcu(sinr, bits).mean(axis=1)
+            if self.symbols:
+                rate = finite_length_bpcu(rate, dispersion(sinr, bits).mean(axis=1), self.symbols, self.most_bler)
+            yield rate
+
+
+def capacity_sample(name: str, channel: Channel, snr: Snr, corner: Corner, fades: int) -> Sample:
+    if name == "dpc":
+        found = capacity.dpc(channel, snr, corner.weight)
+    else:
+        found = capacity.mac(channel, snr, corner.weight, last=1 if corner.order == "2-1" else 2)
+    return Sample(found.rates_bpcu.reshape(-1, fades, 2).mean(axis=1), found.unconverged)
+
+
+@dataclass
+class Designs:
+    """One scheme on one batch. Its beams serve every weight, unless the scheme optimises them."""
+
+    spec: schemes.SchemeSpec
+    csi: Csi
+    fades: int
+    residual: float
+    objective: Objective
+    signals: Signals
+
+    def __post_init__(self) -> None:
+        self._need_powers = scheme_of(self.spec).combiners_need_powers
+        self._beams: Precoding | None = None
+        self._gains: dict[int, tuple[Gains, Snr]] = {}
+
+    def sample(self, snr: Snr, rule: PowerRule) -> Sample:
+        """Powers are chosen on what the transmitters know, and rates follow from what the receivers know."""
+        chosen = self._gaussian(snr, rule)
+        if self.signals.most_bits:
+            gains = self._seen(chosen, self.csi.tx, snr)
+            found = allocate_capped(gains, rule.weight, self.signals.most_bits, _QAM_GAP_DB, _QAM_SHARPNESS)
+            other = Precoding(chosen.beams, found.powers, found.unconverged)
+            chosen = replace(self._better(chosen, other, snr, rule, self.signals), gap_bpcu=None)
+        rates = self._stream_bpcu(chosen, self.csi.rx, snr, self.signals)
+        return Sample(per_user(schemes.layout(self.spec), rates), chosen.unconverged, chosen.gap_bpcu)
+
+    def _gaussian(self, snr: Snr, rule: PowerRule) -> Precoding:
+        if self._need_powers:
+            start = schemes.precode(self.spec, self.csi.tx, snr, rule)
+            if not self.residual:
+                return start
+        else:
+            start = self._beams = self._beams or schemes.precode(self.spec, self.csi.tx, snr, PowerRule())
+        found = allocate(self._seen(start, self.csi.tx, snr), rule, self.objective)
+        chosen = Precoding(start.beams, found.powers, found.unconverged, found.gap_bpcu)
+        return self._better(start, chosen, snr, rule, Signals()) if self._need_powers else chosen
+
+    def _better(self, one: Precoding, two: Precoding, snr: Snr, rule: PowerRule, signals: Signals) -> Precoding:
+        """Frame by frame, of two sets of powers on the same beams. Under time sharing each user chooses for itself."""
+        layout = schemes.layout(self.spec)
+        rates = [self._stream_bpcu(each, self.csi.tx, snr, signals) for each in (one, two)]
+        gained = per_user(layout, (rates[1] - rates[0]) * stream_weights(layout, rule.weight))
+        if layout.time_shares == (1.0, 1.0):
+            gained[:] = gained.sum(axis=1, keepdims=True)
+        second = np.repeat(gained > 0.0, self.fades, axis=0)[:, layout.stream_user - 1]
+        flags = [np.zeros(len(second), bool) if each.unconverged is None else each.unconverged for each in (one, two)]
+        unconverged = np.where(second.any(axis=1), flags[1], flags[0])
+        return Precoding(one.beams, np.where(second, two.powers, one.powers), unconverged)
+
+    def _stream_bpcu(self, precoding: Precoding, known: Channel, snr: Snr, signals: Signals) -> Real:
+        gains = self._seen(precoding, known, snr)
+        sinr = gains.sinr(precoding.powers).reshape(-1, self.fades, gains.signal.shape[1])
+        return signals.stream_bpcu(gains.layout, sinr, own_only=self.objective == "upper")
+
+    def _seen(self, precoding: Precoding, known: Channel, snr: Snr) -> Gains:
+        if self._need_powers or id(known) not in self._gains:
+            self._gains[id(known)] = schemes.receive(self.spec, precoding, known, snr).gains(self.residual), snr
+        gains, at = self._gains[id(known)]
+        if snr == at:
+            return gains
+        # Only oma changes the SNR between corners, and there a stage hears its own user alone.
+        ratio = np.divide(snr, at)[gains.layout.stream_user[gains.layout.stage_stream] - 1]
+        return Gains(gains.layout, gains.signal * ratio, gains.interference * ratio[:, None])

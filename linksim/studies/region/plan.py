@@ -1,0 +1,81 @@
+"""A scenario becomes one job per point, scheme and signalling. A trial is a frame, evaluated at every corner."""
+
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from functools import partial
+
+from linksim.montecarlo.job import Counts, Job
+from linksim.scenario import Point, Scenario, expand
+from linksim.scenario.link_settings import adaptive_coding
+from linksim.schemes import SchemeSpec, layout
+from linksim.studies.region.choice import Choice, choose
+from linksim.studies.region.corners import corners
+from linksim.studies.region.curve import BOUNDS, CAPACITY, Curve, count_ideal
+
+_MOST_FRAMES = 500  # in a unit
+_MOST_ENTRIES = 1 << 19  # in a unit's largest matrices, over all its draws
+
+
+def jobs(scenario: Scenario) -> list[Job]:
+    found = []
+    for number, point in enumerate(expand(scenario, "region")):
+        choice = choose(point.scenario)
+        found += [_job(number, point, choice, _curve(point, *each)) for each in choice.computed]
+    return found
+
+
+def _curve(point: Point, scheme: str, signalling: str) -> Curve:
+    alone, channel = point.scenario, point.channel
+    design = "st" if scheme in (*BOUNDS, *CAPACITY.values()) else scheme
+    spec = SchemeSpec(design, alone.direction, alone.antenna_counts)
+    layout(spec)  # refuses a scheme that is not defined here
+    coding = adaptive_coding(alone)
+    # The polyblock's problem has one beam a row, which st-plus gives up; and oma is plain water-filling.
+    rule = replace(point.rule, solver="batched") if scheme in ("st-plus", "oma") else point.rule
+    return Curve(
+        scheme,
+        signalling,
+        spec,
+        corners(scheme, alone.direction, alone.region.weight_values, signalling == "coded"),
+        point.snr,
+        rule,
+        coding,
+        point.receiver,
+        channel.fades,
+        coding.symbols / (coding.symbols + channel.pilot_symbols),
+        alone.seed,
+    )
+
+
+def _job(number: int, point: Point, choice: Choice, curve: Curve) -> Job:
+    antennas, region = point.channel.antennas, point.scenario.region
+    entries = curve.fades * (antennas.user1 + antennas.user2) * max(antennas.bs, antennas.user1 + antennas.user2)
+    unit_frames = max(1, min(_MOST_FRAMES, _MOST_ENTRIES // entries))
+    coded = None
+    if curve.signalling == "coded":
+        from linksim.studies.region.coded import Coded
+
+        coded = Coded(curve)
+
+    def task(unit: int, frames: int) -> Callable[[], Counts]:
+        channel = point.channel.unit(curve.seed, unit, unit_frames)
+        return coded.task(channel, unit, frames) if coded else partial(count_ideal, curve, channel, frames)
+
+    meta = {
+        "point": number,
+        "direction": curve.spec.direction,
+        "corners": [asdict(corner) for corner in curve.corners],
+        "weights": region.weight_values,
+        "shown": choice.shown,
+        "itemised": choice.itemised,
+        "notes": [*choice.remarks, *point.channel.notes(region.draws)],
+    }
+    job = Job(
+        identity=curve.identity() | {"channel": point.channel.identity()},
+        labels={"scheme": curve.scheme, **point.labels, "signalling": curve.signalling},
+        meta=meta,
+        unit_trials=unit_frames,
+        max_trials=region.draws,
+        task=task,
+    )
+    return replace(job, prepare=coded.prepare) if coded else job

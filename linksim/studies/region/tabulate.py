@@ -1,0 +1,137 @@
+"""Records become the tables: region, weighted and gap."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from linksim.montecarlo.job import Record
+from linksim.studies.region import hull
+from linksim.studies.region.choice import GAP_SIGNALLING
+from linksim.studies.region.curve import CAPACITY
+
+# Each level of the itemised gap, with what is lost on the way down to it.
+GAP_STEPS = {
+    "capacity": None,
+    "gaussian": "scheme",
+    "qam": "constellation",
+    "finite": "length",
+    "genie": "code",
+    "coded": "propagation",
+}
+_REGION_COLUMNS = ["weight", "r1_bpcu", "r2_bpcu", "r1_stderr", "r2_stderr", "draws"]
+_REGION_COLUMNS += ["order", "time_share", "unconverged", "solver_gap_bpcu"]
+_Row: TypeAlias = dict[str, Any]
+_Regions: TypeAlias = dict[tuple[str, str], list[_Row]]  # (scheme, signalling) -> corners
+
+
+def tables(records: list[Record]) -> dict[str, pd.DataFrame]:
+    rows: dict[str, list[_Row]] = {"region": [], "weighted": [], "gap": []}
+    point_columns = [name for name in records[0].labels if name != "signalling"]
+    for _, group in itertools.groupby(records, lambda record: record.meta["point"]):
+        here = list(group)
+        meta, labels = here[0].meta, {name: here[0].labels[name] for name in point_columns}
+        regions = _regions(here)
+        for scheme, signalling in meta["shown"]:
+            if corners := regions.get((scheme, signalling)):
+                head = labels | {"scheme": scheme, "signalling": signalling}
+                shared_in_time = scheme in ("oma", "hybrid")
+                rows["region"] += [head | row for row in (_by_weight(corners, meta) if shared_in_time else corners)]
+                rows["weighted"] += [head | row for row in _weighted(regions, scheme, signalling, meta)]
+        for scheme in meta["itemised"]:
+            rows["gap"] += [labels | {"scheme": scheme} | row for row in _gap(regions, scheme, meta)]
+    found = {name: pd.DataFrame(each) for name, each in rows.items() if each}
+    return found | {"region": pd.DataFrame(rows["region"], columns=[*point_columns, "signalling", *_REGION_COLUMNS])}
+
+
+def notes(records: list[Record]) -> list[str]:
+    found = [note for record in records for note in record.meta["notes"]]
+    short: dict[str, int] = {}
+    for record in records:
+        if count := int(np.sum(record.counts.get("unconverged", 0))):
+            short[record.labels["scheme"]] = short.get(record.labels["scheme"], 0) + count
+    if short:
+        counts = ", ".join(f"{count:,} of {scheme}" for scheme, count in short.items())
+        found.append(
+            f"Some solves stopped short of their tolerance ({counts}). They count at the best powers found; "
+            "region.csv has the columns unconverged and solver_gap_bpcu."
+        )
+    return list(dict.fromkeys(found))
+
+
+def _regions(records: list[Record]) -> _Regions:
+    regions: _Regions = {}
+    for record in records:
+        scheme = record.labels["scheme"]
+        regions[scheme, record.labels["signalling"]] = _corners(record, "")
+        if "genie_sums" in record.counts:
+            regions[scheme, "genie"] = _corners(record, "genie_")
+    for signalling in GAP_SIGNALLING:
+        if ("st", signalling) in regions and ("oma", signalling) in regions:
+            regions["hybrid", signalling] = regions["st", signalling] + regions["oma", signalling]
+    return regions
+
+
+def _corners(record: Record, prefix: str) -> list[_Row]:
+    draws, counts = record.trials, record.counts
+    means = counts[prefix + "sums"] / draws
+    spread = counts[prefix + "products"] / draws - means[:, :, None] * means[:, None, :]
+    covariances = spread / (draws - 1) if draws > 1 else spread * np.nan  # of the means
+    stderr = np.sqrt(np.maximum(np.einsum("cuu->cu", covariances), 0.0))
+    return [
+        {name: np.nan if value is None else value for name, value in corner.items()}
+        | {"r1_bpcu": means[at, 0], "r2_bpcu": means[at, 1], "r1_stderr": stderr[at, 0], "r2_stderr": stderr[at, 1]}
+        | {"draws": draws, "covariance": covariances[at]}
+        | {"unconverged": int(counts["unconverged"][at]) if "unconverged" in counts else np.nan}
+        | {"solver_gap_bpcu": counts["gap"][at] / draws if "gap" in counts else np.nan}
+        for at, corner in enumerate(record.meta["corners"])
+    ]
+
+
+def _rates(corners: list[_Row]) -> Any:
+    return np.array([(corner["r1_bpcu"], corner["r2_bpcu"]) for corner in corners])
+
+
+def _by_weight(corners: list[_Row], meta: dict[str, Any]) -> list[_Row]:
+    """Time shares hold for all draws, so they are chosen on the means: the best per weight, and every other corner."""
+    rates = _rates(corners)
+    chosen = [(weight, hull.best_at(rates, weight)) for weight in meta["weights"]]
+    frontier, taken = hull.frontier(rates), {at for _, at in chosen}
+    others = zip(hull.supporting_weights(rates[frontier]), frontier, strict=True)
+    chosen += [(weight, at) for weight, at in others if at not in taken]
+    return [corners[at] | {"weight": weight} for weight, at in sorted(chosen)]
+
+
+def _value(corners: list[_Row], weight: float) -> tuple[float, float, int]:
+    """The region's largest weighted sum, its standard error and its draws."""
+    rates, weights = _rates(corners), np.array([weight, 1.0 - weight])
+    at = hull.best_at(rates, weight)
+    variance = weights @ corners[at]["covariance"] @ weights
+    return rates[at] @ weights, np.sqrt(np.maximum(variance, 0.0)), corners[at]["draws"]
+
+
+def _weighted(regions: _Regions, scheme: str, signalling: str, meta: dict[str, Any]) -> Iterator[_Row]:
+    for weight in meta["weights"]:
+        value, stderr, draws = _value(regions[scheme, signalling], weight)
+        row = {"weight": weight, "weighted_bpcu": value, "weighted_stderr": stderr, "draws": draws}
+        for other in ("oma", "st"):
+            baseline = regions.get((other, signalling))
+            paired = baseline and baseline[0]["draws"] == draws
+            row[f"over_{other}_bpcu"] = value - _value(baseline, weight)[0] if baseline and paired else np.nan
+        yield row
+
+
+def _gap(regions: _Regions, scheme: str, meta: dict[str, Any]) -> Iterator[_Row]:
+    """Only once all levels stand on the same draws."""
+    top = (CAPACITY[meta["direction"]], "gaussian")
+    levels = {level: regions.get(top if level == "capacity" else (scheme, level), []) for level in GAP_STEPS}
+    if not all(levels.values()) or len({corners[0]["draws"] for corners in levels.values()}) > 1:
+        return
+    for weight in meta["weights"]:
+        values = {level: _value(corners, weight) for level, corners in levels.items()}
+        row: _Row = {"weight": weight} | {f"{level}_bpcu": value[0] for level, value in values.items()}
+        for above, level in itertools.pairwise(GAP_STEPS):
+            row[f"{GAP_STEPS[level]}_loss_bpcu"] = values[above][0] - values[level][0]
+        yield row | {"coded_stderr": values["coded"][1], "draws": values["coded"][2]}
