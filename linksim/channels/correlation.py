@@ -6,7 +6,7 @@ import numpy as np
 
 from linksim.arrays import Complex
 
-# (base station, user): alpha and beta of 3GPP TS 36.101, Table B.2.3.2-1.
+# (transmitter, receiver), from 3GPP TS 36.101, Table B.2.3.2-1 (downlink) and TS 36.141, Table B.5.2-1 (uplink).
 PRESETS = {"low": (0.0, 0.0), "medium": (0.3, 0.9), "high": (0.9, 0.9)}
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from linksim.arrays import Complex, Real
 from linksim.csi import Antennas, EstimateError
+from linksim.linalg.compiled import use_kernels
 from linksim.montecarlo.seeds import generator
 
 Pair: TypeAlias = tuple[Complex, Complex]  # per user (draw, M_k, N)
@@ -53,10 +54,9 @@ class Fading(ABC):
         """Of the scattered part: the error of knowing nothing but the line of sight."""
         return EstimateError(1.0)
 
-    def mode_powers(self, user: int, left: Complex, right: Complex) -> Real:
-        """(M_k, N) variances of left^H * scattered * right, for unitary `left` and `right`."""
-        covariance = self.covariance(user)
-        return covariance.variance * np.outer(along(covariance.user, left), along(covariance.bs, right))
+    def joint_covariance(self, user: int) -> Complex | None:
+        """(M_k * N, M_k * N) of the scattered entries, row by row, where `covariance` is not the whole truth."""
+        return None
 
     def power_of_mean(self, fades: int) -> float:
         """The share of the scattered power that is left in the mean over so many adjacent fades."""
@@ -92,19 +92,16 @@ def as_json(value: Any) -> Any:
     return [as_json(each) for each in value] if isinstance(value, tuple) else value
 
 
-def along(correlation: Complex | None, basis: Complex) -> Real:
-    """(..., column) b^H * correlation * b for each column b of the unitary `basis`; None is the identity."""
-    if correlation is None:
-        return np.ones(len(basis))
-    return np.maximum((basis.conj() * (correlation @ basis)).sum(axis=-2).real, 0.0)
-
-
 def gaussian(rng: np.random.Generator, shape: tuple[int, ...], variance: float = 1.0) -> Complex:
     """Independent complex Gaussian entries."""
-    from linksim.channels.kernels import fill_gaussian
-
     values = np.empty(shape, dtype=complex)
-    fill_gaussian(rng, values.reshape(-1).view(float), (variance / 2) ** 0.5)
+    parts, deviation = values.reshape(-1).view(float), (variance / 2) ** 0.5
+    if use_kernels():
+        from linksim.channels.kernels import fill_gaussian
+
+        fill_gaussian(rng, parts, deviation)
+    else:
+        parts[:] = deviation * rng.standard_normal(len(parts))
     return values
 
 

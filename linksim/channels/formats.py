@@ -1,9 +1,11 @@
 """Numeric arrays out of .npz files and MATLAB's two .mat formats. Nothing is unpickled."""
 
 import math
+import subprocess
+import sys
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -17,6 +19,7 @@ MAX_ENTRIES = 25_000_000  # of one array: 400 MB in double precision
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _MATLAB_NUMBERS = {"double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
+_TRIAL = "import sys; from linksim.channels.formats import _parse, Path; _parse(Path(sys.argv[1]), sys.argv[2:])"
 
 
 class Variable(NamedTuple):
@@ -37,10 +40,12 @@ class Arrays(NamedTuple):
 def read_arrays(file: Path, names: tuple[str, ...]) -> Arrays:
     """The variables `names`, with their axes as the program that wrote them had them."""
     try:
-        opener = _opener(file)
-        with warnings.catch_warnings(action="ignore"), opener(file) as contents:
-            listing = _listing(contents)
-            return Arrays(tuple(_read(contents, name, listing) for name in names), opener is not _npz, listing)
+        if _opener(file) is not _npz:
+            # On some damaged files SciPy's reader and HDF5 end the whole process, so a spare one goes first.
+            trial = subprocess.run([sys.executable, "-c", _TRIAL, file, *names], capture_output=True, check=False)
+            if trial.returncode not in (0, 1):
+                raise InputError("is damaged: it crashes the .mat reader. Save it again.")
+        return _parse(file, names)
     except InputError:
         raise
     except PermissionError as error:
@@ -49,6 +54,13 @@ def read_arrays(file: Path, names: tuple[str, ...]) -> Arrays:
         raise InputError(
             f"is damaged or cut short ({type(error).__name__}: {str(error)[:100]!r}). Save it again."
         ) from None
+
+
+def _parse(file: Path, names: Sequence[str]) -> Arrays:
+    opener = _opener(file)
+    with warnings.catch_warnings(action="ignore"), opener(file) as contents:
+        listing = _listing(contents)
+        return Arrays(tuple(_read(contents, name, listing) for name in names), opener is not _npz, listing)
 
 
 def _opener(file: Path) -> Callable[[Path], AbstractContextManager[Contents]]:

@@ -122,7 +122,7 @@ class Recorded(_Given):
     def notes(self, frames: int) -> list[str]:
         held = len(self.h[0])
         reused = (
-            f"{self.source} holds {held:,} draw{'s' * (held > 1)}, reused in order for {frames * self.fades:,} fades. "
+            f"{self.source} holds {held:,} draw{'s' * (held > 1)}, used again and again. "
             "The intervals hold for those draws only, not for the channel that they were drawn from."
         )
         return [*self.remarks, reused] if frames * self.fades > held else list(self.remarks)

@@ -83,7 +83,7 @@ def _group_means(fading: Fading, estimate: _Estimate, size: int) -> _Estimate:
 
     def averaged(h: Complex) -> Complex:
         sums = np.add.reduceat(h.reshape(-1, fading.fades, *h.shape[1:]), starts, axis=1)
-        return np.repeat(sums / sizes[:, None, None], sizes, axis=1).reshape(h.shape)
+        return np.asarray(sums / sizes[:, None, None], dtype=complex).repeat(sizes, axis=1).reshape(h.shape)
 
     kept = sum(each * fading.power_of_mean(each) for each in sizes.tolist()) / fading.fades
     scattered = averaged(estimate.scattered[0]), averaged(estimate.scattered[1])

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from linksim.arrays import Complex, Real
-from linksim.channels.fading import USERS, Batch, Fading, Pair, along, steering
+from linksim.channels.fading import USERS, Batch, Fading, Pair, steering
 from linksim.channels.flat import Flat
 from linksim.csi import EstimateError
 from linksim.phy.sionna_adapter.channels import Profile, profile
@@ -103,9 +103,10 @@ class Cdl(_Band):
         at_user, at_bs = (np.tensordot(powers / powers.sum(), each, 1) for each in _cluster_correlations(self, user))
         return EstimateError(float(powers.sum()), at_user, at_bs)
 
-    def mode_powers(self, user: int, left: Complex, right: Complex) -> Real:
+    def joint_covariance(self, user: int) -> Complex:
         at_user, at_bs = _cluster_correlations(self, user)
-        return (along(at_user, left).T * self._table.powers) @ along(at_bs, right)
+        joint = np.tensordot(self._table.powers[:, None, None] * at_user, at_bs.conj(), (0, 0))  # (M, M, N, N)
+        return joint.swapaxes(1, 2).reshape(self.antennas[user] * self.antennas.bs, -1)
 
     def time_correlation(self, wavelengths: float) -> float:
         return _time_correlation(self.profile, wavelengths)

@@ -23,25 +23,35 @@ def noise_variance(antennas: Antennas, direction: Direction, user: int, pilots: 
 
 def lmmse(fading: Fading, user: int, observed: Complex, noise: float) -> tuple[Complex, EstimateError]:
     """From `observed` (draw, M_k, N), the scattered part plus white `noise`: its estimate, and that one's error."""
+    if (joint := fading.joint_covariance(user)) is not None:
+        return _jointly(joint, observed, noise)
     prior = fading.covariance(user)
     if prior.user is None and prior.bs is None:
         kept = prior.variance / (prior.variance + noise)
         return kept * observed, EstimateError(kept * noise)
-    rows, columns = observed.shape[1:]
-    left, right = _modes(prior.user, rows), _modes(prior.bs, columns)
-    powers = fading.mode_powers(user, left, right)
+    (user_powers, left), (bs_powers, right) = map(_modes, (prior.user, prior.bs), observed.shape[1:])
+    powers = prior.variance * np.outer(user_powers, bs_powers)
     gains = powers / (powers + noise)
     estimate = left @ (gains * (left.conj().T @ observed @ right)) @ right.conj().T
-    # Exact where one end is white; else the Kronecker product with the error's own correlation at each end.
-    errors = gains * noise
-    return estimate, EstimateError(
-        float(errors.mean()), _shape(left, errors.mean(axis=1)), _shape(right, errors.mean(axis=0))
-    )
+    at_user, at_bs = (left * gains.mean(axis=1)) @ left.conj().T, (right * gains.mean(axis=0)) @ right.conj().T
+    return estimate, _error(noise * at_user, noise * at_bs)
 
 
-def _modes(correlation: Complex | None, antennas: int) -> Complex:
-    return np.eye(antennas, dtype=complex) if correlation is None else np.linalg.eigh(correlation)[1]
+def _jointly(covariance: Complex, observed: Complex, noise: float) -> tuple[Complex, EstimateError]:
+    draws, rows, columns = observed.shape
+    powers, modes = _modes(covariance, rows * columns)
+    gains = (modes * (powers / (powers + noise))) @ modes.conj().T
+    estimate = (observed.reshape(draws, -1) @ gains.T).reshape(observed.shape)
+    errors = noise * gains.reshape(rows, columns, rows, columns)
+    return estimate, _error(np.einsum("anbn->ab", errors) / columns, np.einsum("mamb->ba", errors) / rows)
 
 
-def _shape(modes: Complex, powers: Real) -> Complex:
-    return (modes * (powers / powers.mean())) @ modes.conj().T
+def _modes(covariance: Complex | None, size: int) -> tuple[Real, Complex]:
+    powers, modes = np.linalg.eigh(np.eye(size, dtype=complex) if covariance is None else covariance)
+    return np.maximum(powers, 0.0), modes
+
+
+def _error(at_user: Complex, at_bs: Complex) -> EstimateError:
+    """The Kronecker product with the error's own covariance at each end: exact where one end is white."""
+    variance = float(np.trace(at_user).real) / len(at_user)
+    return EstimateError(variance, at_user / variance, at_bs / variance)

@@ -15,6 +15,7 @@ from linksim.errors import InputError
 from linksim.phy.sionna_adapter.channels import profile
 from linksim.scenario.effects import AGEING_MODELS, OFDM_MODELS
 from linksim.scenario.fields import printable, shown
+from linksim.scenario.limits import CDL_LMMSE_ENTRIES
 from linksim.scenario.model import Scenario
 from linksim.scenario.paths import find_file, nearest_file
 
@@ -57,7 +58,7 @@ def _fading(point: Scenario, loaded: Loaded) -> Fading:
 
     flat: dict[str, Any] = {"bs_correlation": channel.bs_correlation, "user_correlation": channel.user_correlation}
     if channel.correlation != "low":
-        at_bs, at_user = correlation.PRESETS[channel.correlation]
+        at_bs, at_user = correlation.PRESETS[channel.correlation][:: 1 if point.direction == "downlink" else -1]
         flat = {"bs_correlation": at_bs, "user_correlation": (at_user, at_user), "preset": True}
     if channel.model == "rician":
         flat |= {"direct_power": 1 / (1 + 10 ** (-channel.k_factor_db / 10)), "angle_deg": channel.angle_deg}
@@ -100,6 +101,12 @@ def _knowledge(point: Scenario) -> Knowledge:
         known = replace(known, fades_per_design=channel.subcarriers_per_design)
     if csi.estimator == "none":
         return known
+    entries = max(point.antennas.users) * point.antennas.bs
+    if channel.model == "cdl" and csi.estimator == "lmmse" and entries > CDL_LMMSE_ENTRIES:
+        raise InputError(
+            f'csi.estimator = "lmmse" over "cdl" takes at most {CDL_LMMSE_ENTRIES} antenna pairs a user, '
+            f'not {entries}. Take "ls", or fewer antennas.'
+        )
     least = least_pilots(point.antenna_counts, point.direction)
     if csi.pilots is not None and csi.pilots < least:
         raise InputError(f"csi.pilots = {csi.pilots}: {least} transmit antennas need at least {least} pilot symbols.")

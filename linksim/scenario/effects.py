@@ -5,6 +5,7 @@ from typing import Literal, TypeAlias
 
 from linksim.scenario.model import KEYS, Scenario
 from linksim.scenario.sweep import SNR, curves
+from linksim.schemes.scheme import REGISTERED
 
 Command: TypeAlias = Literal["run", "region"]
 
@@ -57,6 +58,8 @@ def _conditions(point: Scenario) -> Iterator[tuple[str, str, bool, str]]:
     yield "scheme", "time_share", oma, 'scheme.name is not "oma"'
     yield "power", "far_share weight solver tolerance_bpcu", downlink, "it is for the downlink"
     yield "power", "far_share weight", not oma, 'under "oma" each user has all the power in its turn'
+    own_scheme = (point.direction, point.scheme.name) in REGISTERED
+    yield "power", "far_share", not own_scheme, "a registered scheme shares no beam"
     for name, allocation in (("far_share", "fixed"), ("shares", "given"), ("weight", "optimal")):
         yield "power", name, power.allocation == allocation, f'power.allocation is not "{allocation}"'
     yield "power", "tolerance_bpcu", power.solver == "polyblock", 'power.solver is not "polyblock"'
@@ -65,6 +68,10 @@ def _conditions(point: Scenario) -> Iterator[tuple[str, str, bool, str]]:
     adapts = coding.adaptive or _real_region(point)
     yield "coding", "mcs_table", adapts or coding.mcs is not None, "neither coding.mcs nor coding.adaptive is set"
     yield "coding", "target_bler", adapts, "coding.adaptive is false"
+
+
+def has_coded_region(point: Scenario) -> bool:
+    return point.region.gap or "coded" in point.region.signalling
 
 
 def _real_region(point: Scenario) -> bool:
@@ -97,7 +104,7 @@ def other_commands_keys(scenario: Scenario, command: Command) -> frozenset[str]:
     else:
         unread = ["stop.", "scheme.", "power.allocation", "power.far_share", "power.shares", "power.weight"]
         unread += ["coding.modulation", "coding.rate", "coding.mcs", "coding.adaptive"]
-        if not any(point.region.gap or "coded" in point.region.signalling for point in points):
+        if not any(has_coded_region(point) for point in points):
             unread += ["receiver.cancellation", "receiver.demapper", "receiver.decoder", "receiver.passes"]
             unread += ["coding.target_bler"]
         if not any(_real_region(point) for point in points):

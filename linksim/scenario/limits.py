@@ -11,7 +11,9 @@ WEIGHTS = 1001
 TRIALS = 10**12
 FILE_BYTES = 1_000_000
 NESTING = 8  # of lists and tables
+CDL_LMMSE_ENTRIES = 512  # of one user's H: that filter is a square matrix of this size
 SNR_DB = 200
+CODED_SNR_DB = 110  # samples are single precision, and above this their rounding would rival the noise
 
 # With A antennas in all, a design holds a few A x A arrays per fade, and the receivers a few A x symbols arrays.
 FADE_ENTRIES = 4_000_000

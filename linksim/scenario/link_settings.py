@@ -1,10 +1,12 @@
 """One point's [power] and [coding] sections as the plain values that the link takes."""
 
+import itertools
 from typing import Any
 
 from linksim.errors import InputError
 from linksim.layout import Layout
 from linksim.link.settings import AdaptiveCoding, FixedCoding, fixed_coding, user_symbols
+from linksim.phy.code import sized
 from linksim.phy.mcs import MCS_TABLES, MODULATIONS, Mcs
 from linksim.power.rule import PowerRule
 from linksim.scenario.fields import shown
@@ -37,6 +39,20 @@ def _per_stream(point: Scenario, name: str, layout: Layout) -> list[Any]:
 
 def adaptive_coding(point: Scenario) -> AdaptiveCoding:
     return AdaptiveCoding(point.coding.symbols, point.coding.mcs_table, point.coding.target_bler)
+
+
+def check_adaptive(coding: AdaptiveCoding, symbols: int) -> None:
+    """`symbols` is the length of the shorter user's codewords."""
+
+    def carries(length: int) -> bool:
+        return any(sized(length, row).usable for row in MCS_TABLES[coding.mcs_table])
+
+    if not carries(symbols):
+        least = next(filter(carries, itertools.count(symbols)))
+        raise InputError(
+            f"coding.symbols = {coding.symbols}: a codeword of {symbols} symbols has room for no payload at any MCS. "
+            f"It needs at least {least}."
+        )
 
 
 def coding_of(point: Scenario, layout: Layout) -> FixedCoding | AdaptiveCoding:

@@ -14,7 +14,7 @@ from linksim.scenario.fields import nearest, printable, shown
 from linksim.scenario.link_settings import mcs_row
 from linksim.scenario.model import SECTIONS, Scenario, assemble, known_key, read_value
 from linksim.scenario.paths import find_file
-from linksim.scenario.sweep import RANGE_KEYS, SNR, check_size, read_axis
+from linksim.scenario.sweep import RANGE_KEYS, SNR, as_range, check_size, read_axis
 from linksim.scenario.syntax import read_toml
 
 Flat = dict[str, Any]  # by dotted key
@@ -120,8 +120,8 @@ def _checked(values: Flat, sweep: Flat, source: Flat) -> Scenario:
 
 def _overridden(values: Flat, sweep: Flat, source: Flat, changes: Mapping[str, Any]) -> Scenario:
     """What is set here wins: over a sweep of the same key, and over older keys that it leaves without effect."""
-    given = _given(changes)
-    new_values, new_sweep = _read(_with_ranges_joined(given))
+    given = {f"sweep.{SNR}" if name == SNR else name: value for name, value in _given(changes).items()}
+    new_values, new_sweep = _read(_with_ranges_joined(given, sweep))
     named = {*new_values, *new_sweep}
     direction = values.get("direction") or new_values.get("direction")
     before = _unchecked(values | ({"direction": direction} if direction else {}), sweep, source)
@@ -151,13 +151,13 @@ def _overridden(values: Flat, sweep: Flat, source: Flat, changes: Mapping[str, A
     return _checked(values, sweep, source)
 
 
-def _with_ranges_joined(given: Flat) -> Flat:
-    """sweep.snr_db.from, .to and .step, set one by one, as the one range that they are."""
+def _with_ranges_joined(given: Flat, sweep: Flat) -> Flat:
+    """sweep.snr_db.from, .to and .step, set one by one, as one range. The parts not set stay as they were."""
     joined: Flat = {}
     for name, value in given.items():
         axis, _, part = name.rpartition(".")
         if axis.startswith("sweep.") and part in RANGE_KEYS and axis not in given:
-            joined.setdefault(axis, {})[part] = value
+            joined.setdefault(axis, as_range(sweep.get(axis.removeprefix("sweep."), ())))[part] = value
         else:
             joined[name] = value
     return joined

@@ -107,7 +107,7 @@ def assemble(values: dict[str, Any], **rest: Any) -> Scenario:
     if "direction" not in values:
         raise InputError('direction is missing. Put direction = "downlink" or "uplink" above the first section.')
     tables = _nested({"power.tx_dbm": DEFAULT_TX_DBM[values["direction"]]} | values)
-    parts = {name: model.model_construct(**tables.get(name, {})) for name, model in SECTIONS.items()}
+    parts: dict[str, Any] = {name: model.model_construct(**tables.get(name, {})) for name, model in SECTIONS.items()}
     return Scenario.model_construct(**(tables | parts | rest))
 
 

@@ -13,9 +13,9 @@ from linksim.link.settings import AdaptiveCoding, FixedCoding, ReceiverSettings,
 from linksim.power.rule import PowerRule
 from linksim.scenario import limits
 from linksim.scenario.channel_settings import Loaded, channel_of, fades_of
-from linksim.scenario.effects import Command, other_commands_keys
+from linksim.scenario.effects import Command, has_coded_region, other_commands_keys
 from linksim.scenario.fields import shown
-from linksim.scenario.link_settings import adaptive_coding, coding_of, rule_of
+from linksim.scenario.link_settings import adaptive_coding, check_adaptive, coding_of, rule_of
 from linksim.scenario.model import Scenario
 from linksim.scenario.sections import scheme_names
 from linksim.scenario.sweep import SNR, curves, label
@@ -67,7 +67,10 @@ def _along_snr(chosen: dict[str, Any], curve: Scenario, command: Command, loaded
         _check_region_schemes(curve)
         coding = adaptive_coding(curve)
         rule = PowerRule("optimal", solver=curve.power.solver, tolerance_bpcu=curve.power.tolerance_bpcu)
-    if fades > symbols and (command == "run" or curve.region.gap or "coded" in curve.region.signalling):
+    coded = command == "run" or has_coded_region(curve)
+    if coded and isinstance(coding, AdaptiveCoding):
+        check_adaptive(coding, symbols)
+    if coded and fades > symbols:
         raise InputError(f"{fades_key} = {fades} is more than a codeword's {symbols} symbols. Raise coding.symbols.")
     channel = channel_of(curve, loaded)
 
@@ -80,7 +83,7 @@ def _along_snr(chosen: dict[str, Any], curve: Scenario, command: Command, loaded
         )
         labels = {"scheme": spec.name} if command == "run" else {}
         labels |= {SNR: snr_db if curve.sweep else round(snr_db, 4)} | swept
-        points.append(Point(labels, alone, _snr(snr_db, received_dbm), channel, spec, rule, coding))
+        points.append(Point(labels, alone, _snr(snr_db, received_dbm, coded), channel, spec, rule, coding))
     return points
 
 
@@ -113,13 +116,14 @@ def _received_dbm(curve: Scenario) -> tuple[float, float]:
     return sent[0] - loss_db[0], sent[1] - loss_db[1]
 
 
-def _snr(snr_db: float, received_dbm: tuple[float, float]) -> Snr:
+def _snr(snr_db: float, received_dbm: tuple[float, float], coded: bool) -> Snr:
     first = round(snr_db, _DB_DIGITS)
     second = first + round(received_dbm[1] - received_dbm[0], _DB_DIGITS)
+    low, high = -limits.SNR_DB, limits.CODED_SNR_DB if coded else limits.SNR_DB
     for user, each in enumerate((first, second), 1):
-        if abs(each) > limits.SNR_DB:
+        if not low <= each <= high:
             raise InputError(
-                f"User {user}'s mean SNR is {each:.0f} dB, beyond the limit of {limits.SNR_DB} dB either way. "
+                f"User {user}'s mean SNR is {each:.5g} dB, and must be from {low} to {high} dB. "
                 "Check snr_db, power.tx_dbm, channel.noise_dbm, channel.distance_m and channel.path_loss_exponent."
             )
     return 10 ** (first / 10), 10 ** (second / 10)

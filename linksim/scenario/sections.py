@@ -8,15 +8,19 @@ from linksim import schemes
 from linksim.channels.correlation import PRESETS
 from linksim.channels.files import AXES
 from linksim.channels.given import models
+from linksim.layout import Direction
 from linksim.link.settings import Cancellation
 from linksim.scenario import limits
 from linksim.scenario.fields import Reader, choice, count, flag, modulation, number, one_or, pair, several, text
 
 # Curves that only `region` draws: they are no design, so there is nothing to send codewords through.
-CURVES = {"downlink": ("st-upper", "st-lower", "hybrid", "dpc"), "uplink": ("hybrid", "mac")}
+CURVES: dict[Direction, tuple[str, ...]] = {
+    "downlink": ("st-upper", "st-lower", "hybrid", "dpc"),
+    "uplink": ("hybrid", "mac"),
+}
 
 
-def scheme_names(*directions: Any) -> list[str]:
+def scheme_names(*directions: Direction) -> list[str]:
     """All that may be named in these directions, or in either."""
     names = (name for each in directions or CURVES for name in (*schemes.names(each), *CURVES[each]))
     return list(dict.fromkeys(names))
@@ -147,7 +151,7 @@ class CodingSection(Section):
     )
     mcs_table: int = key(1, count(1, 4), "The 5G table, 1 to 4, for `mcs` and for adaptation.")
     adaptive: bool = key(False, flag, "Choose an MCS per stream and frame. Coded regions always do.")
-    target_bler: float = key(0.1, _inner_share, "Adaptation: each user's BLER to aim for.")
+    target_bler: float = key(0.1, number(1e-3, 0.5), "Adaptation: each user's BLER to aim for.")
 
 
 class ReceiverSection(Section):

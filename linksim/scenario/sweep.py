@@ -60,6 +60,15 @@ def _range(given: dict[str, Any]) -> list[float]:
     return [float(start + index * step) for index in range(inner)] + [float(end)]
 
 
+def as_range(values: tuple[Any, ...]) -> dict[str, Any]:
+    """The range that gives `values`, or nothing if they are not evenly spaced numbers."""
+    if len(values) < 2 or not all(isinstance(each, int | float) for each in values):
+        return {}
+    step = round(values[1] - values[0], 12)
+    even = all(math.isclose(after - before, step) for before, after in itertools.pairwise(values))
+    return {"from": values[0], "to": values[-1], "step": step} if even else {}
+
+
 def check_size(sweep: dict[str, tuple[Any, ...]]) -> None:
     if math.prod(len(values) for values in sweep.values()) > limits.SWEEP_POINTS:
         sizes = " x ".join(f"{len(values)} {name}" for name, values in sweep.items())

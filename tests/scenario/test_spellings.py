@@ -1,0 +1,171 @@
+"""A file as people save and type it reads like the clean one, or gets a message that names the cause."""
+
+import unicodedata
+
+import pytest
+
+from linksim.errors import InputError
+from linksim.scenario import example_text, examples, limits, load, parse_override
+
+CLEAN = """\
+direction = "downlink"  # the user's "choice"
+title = "Café – it’s “quoted” #1"
+
+[channel]
+noise_dbm = -40
+
+[coding]
+modulation = ["qpsk", "16qam"]
+rate = [0.25, 0.5]
+
+[stop]
+frames = 100000
+
+[region]
+gap = true
+"""
+
+RETYPED = {
+    "no-break spaces": (" = ", "\u00a0=\u202f"),
+    "zero-width space": ("[stop]", "\u200b[stop]"),
+    "curly quotes": ('"qpsk"', "“qpsk”"),
+    "one curly quote": ('"16qam"', '"16qam”'),
+    "single curly quotes": ('"qpsk"', "‘qpsk’"),
+    "German quotes": ('"qpsk"', "„qpsk“"),
+    "minus sign": ("-40", "−40"),
+    "en dash": ("-40", "–40"),
+    "quoted number": ("-40", '" -40.0 "'),
+    "trailing point": ("-40", "-40."),
+    "exponent": ("100000", "1e5"),
+    "quoted exponent": ("100000", '"1E5"'),
+    "fraction": ("0.25", '"1/4"'),
+    "bare fraction": ("0.25", "1 / 4"),
+    "leading point": ("0.25", ".25"),
+    "16-QAM": ("16qam", "16-QAM"),
+    "QAM 16": ("16qam", "QAM 16"),
+    "4-QAM": ("qpsk", "4-QAM"),
+    "value's case": ("downlink", "DownLink"),
+    "key's case": ("noise_dbm", "Noise-dBm"),
+    "section's case": ("[coding]", "[CODING]"),
+    "Python's True": ("true", "True"),
+    "quoted truth": ("true", '"yes"'),
+    "CRLF": ("\n", "\r\n"),
+    "CR": ("\n", "\r"),
+}
+
+
+@pytest.mark.parametrize("change", RETYPED.values(), ids=RETYPED)
+def test_retyped_file_reads_like_the_clean_one(typed, change):
+    assert change[0] in CLEAN
+    assert typed(CLEAN.replace(*change)) == typed(CLEAN)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+def test_encodings(typed, encoding):
+    assert typed(CLEAN.encode(encoding)) == typed(CLEAN)
+
+
+def test_markdown_fence_is_dropped_and_lines_keep_their_numbers(typed):
+    fenced = f"Here it is:\n```toml\n{CLEAN}```\nEnjoy.\n"
+    assert typed(fenced) == typed(CLEAN)
+    with pytest.raises(InputError, match="line 7, `noise_dbm = -40 dBm`.*without a unit"):
+        typed(fenced.replace("-40", "-40 dBm"))
+    with pytest.raises(InputError, match="`seed = 3` stands outside"):
+        typed(fenced + "seed = 3")
+
+
+def test_text_in_strings_is_left_alone(typed):
+    assert typed(CLEAN).title == "Café – it’s “quoted” #1"
+    assert typed('direction = "uplink"\ntitle = "TRUE 1/2 .5 path = \\"a\\\\b\\""').title == 'TRUE 1/2 .5 path = "a\\b"'
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("-40", "-40,5", "comma in a number"),
+        ("100000", '"100,000"', "stop.frames.*comma"),
+        ("100000", "1.5", "stop.frames = 1.5: must be a whole number"),
+        ("100000", "true", "stop.frames = true: expected a number"),
+        ("-40", "nan", "noise_dbm = nan"),
+        ("0.25", '"1/0"', "coding.rate"),
+        ("[0.25, 0.5]", "[0,25, 0,5]", "coding.rate.*pair"),
+        ('"downlink"', "downlink", 'needs quotes: "downlink"'),
+        ('"downlink"', '"donwlink"', 'direction.*Did you mean "downlink"'),
+        ("16qam", "32qam", "coding.modulation.*one of qpsk"),
+        ("noise_dbm", "noise_db", 'channel.noise_db. Did you mean "channel.noise_dbm"'),
+        ("frames", "symbols", 'stop.symbols. Did you mean "coding.symbols"'),
+        ("frames", "seed", "above the first section"),
+        ("[coding]", "[codnig]", 'section.*Did you mean "coding"'),
+        ("[stop]", "[[stop]]", "stop is a section"),
+        ("frames = 100000", "frames = 1\nFrames = 2", "frames is given twice"),
+        ("frames = 100000", "frames = 1\nframes = 2", "given twice"),
+        ("gap = true", "[sweep]\nsnr_db = 0:2:30", "from = 0, to = 30"),
+        ('direction = "downlink"', "", "direction is missing"),
+    ],
+)
+def test_mistakes_are_named(typed, old, new, message):
+    with pytest.raises(InputError, match=f"typed.toml: .*{message}"):
+        typed(CLEAN.replace(old, new))
+
+
+@pytest.mark.parametrize("written", [r'"data\new\tx.npz"', r'"data\\new\\tx.npz"', r"'data\new\tx.npz'"])
+def test_backslashes_in_a_path_are_no_escapes(typed, written):
+    scenario = typed(f'direction = "uplink"\n[channel]\nmodel = "file"\npath = {written}')
+    assert scenario.channel.path == r"data\new\tx.npz"
+
+
+def test_scenario_is_found_with_spaces_accents_and_backslashes(tmp_path, monkeypatch):
+    folder = tmp_path / unicodedata.normalize("NFD", "mes résultats")
+    folder.mkdir()
+    (folder / "first.toml").write_text('direction = "uplink"')
+    monkeypatch.chdir(tmp_path)
+    assert load("mes résultats\\first.toml").source_name == "first"
+    with pytest.raises(InputError, match="is a folder"):
+        load(folder)
+    with pytest.raises(InputError, match='no such file.*Did you mean ".*/first.toml"'):
+        load(folder / "frist.toml")
+    with pytest.raises(InputError, match="no such file"):
+        load("x" * 5000 + "\0")
+
+
+def test_what_is_no_scenario_is_refused(typed):
+    with pytest.raises(InputError, match="larger than"):
+        typed("#" * (limits.FILE_BYTES + 1))
+    with pytest.raises(InputError, match="not a text file"):
+        typed(b"PK\x03\x04" + bytes(40))
+    with pytest.raises(InputError, match="nested"):
+        typed("seed = " + "[" * 5000)
+
+
+@pytest.mark.parametrize(
+    ("argument", "value"),
+    [
+        ("stop.frames=1e5", 1e5),
+        ('scheme.name = "zf"', "zf"),
+        ("scheme.name=ua-sd", "ua-sd"),
+        ("scheme.order=2-1", "2-1"),
+        ("coding.modulation=[qpsk, 16-QAM]", ["qpsk", "16-QAM"]),
+        ("antennas.users=[2,4]", [2, 4]),
+        ("coding.rate=1/2", "1/2"),
+        ("sweep.snr_db={from=0,to=4,step=2}", {"from": 0, "to": 4, "step": 2}),
+        ("title=2024 = run #3", "2024 = run #3"),
+        (r"channel.path=data\new.mat", r"data\new.mat"),
+    ],
+)
+def test_overrides_as_a_shell_leaves_them(argument, value):
+    assert parse_override(argument) == (argument.partition("=")[0].strip(), value)
+
+
+@pytest.mark.parametrize("argument", ["seed", "=1", "seed=", "antennas.users=[2,"])
+def test_malformed_override(argument):
+    with pytest.raises(InputError, match="--set"):
+        parse_override(argument)
+
+
+def test_bundled_scenarios_load_by_name(typed):
+    assert examples()
+    for name, description in examples().items():
+        assert description, name
+        assert load(name).to_dict() == typed(example_text(name)).to_dict()
+    with pytest.raises(InputError, match='Did you mean "own-channel-file"'):
+        example_text("own-chanel-file")
