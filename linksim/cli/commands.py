@@ -118,3 +118,31 @@ def examples(
     width = max(map(len, described), default=0)
     for each, description in described.items():
         print(f"{each:<{width}}  {description}")
+
+
+@app.command()
+def replay(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of `run`.")],
+    frame: Annotated[
+        int | None, typer.Argument(metavar="[FRAME]", help="A number from failed_frames.csv. Default: the first.")
+    ] = None,
+    snr_db: Annotated[float | None, typer.Option(metavar="DB", help="The point, by its SNR.")] = None,
+    point: Annotated[int | None, typer.Option(metavar="N", help="The point, by its place in the tables.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Where to draw. Default: the run's folder.")] = None,
+) -> None:
+    """Show one frame of a stored run, stage by stage."""
+    from linksim.cli.replay import show
+
+    show(folder, frame, snr_db, point, out)
+
+
+@app.command()
+def thresholds(
+    symbols: Annotated[int, typer.Option(metavar="N", help="QAM symbols in a codeword.")] = 512,
+    mcs_table: Annotated[int, typer.Option(metavar="N", help="The 5G MCS table, 1 to 4.")] = 1,
+    remake: Annotated[bool, typer.Option("--remake", help="Measure the AWGN curves again.")] = False,
+) -> None:
+    """Print the SNR that each MCS needs, as link adaptation uses it."""
+    from linksim.cli.thresholds import show
+
+    show(symbols, mcs_table, remake)

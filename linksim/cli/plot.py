@@ -29,7 +29,7 @@ def redraw(folders: list[str], out: Path | None, labels: list[str] | None) -> No
         out = out or _COMPARISON
         refuse_foreign_store(out, results)
         files.write_plots(results, out)
-        print(snr_definition(result.scenario["direction"] for result in results))
+        print(snr_definition(each for result in results for each in result.directions))
         for result in results:
             for note in result.notes:
                 print(cell(f"Note on {result.label}: {note}"))

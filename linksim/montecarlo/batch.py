@@ -1,8 +1,11 @@
 """What a worker does: count a few units."""
 
+import contextlib
+import ctypes
 import functools
 import os
 import pickle
+import sys
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -17,6 +20,8 @@ from linksim.montecarlo.counts import SECONDS_PREFIX, Packed, pack
 from linksim.montecarlo.job import Counts
 from linksim.version import versions
 
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # glibc's malloc.h
+
 Calls: TypeAlias = Sequence[Callable[[], Counts]]
 
 
@@ -28,6 +33,7 @@ class Batch:
 
 
 def count(calls: Calls) -> Batch:
+    _keep_freed_memory()
     batch = Batch([], [], Counter())
     for call in calls:
         start = time.perf_counter()
@@ -51,6 +57,16 @@ def check_versions(here: dict[str, str], there: dict[str, str], who: str) -> Non
     differences = [f"{name} {there.get(name)} (here {here[name]})" for name in here if there.get(name) != here[name]]
     if differences:
         raise InputError(f"{who} has {', '.join(differences)}. Install the same versions on every machine.")
+
+
+@functools.cache
+def _keep_freed_memory() -> None:
+    """By default glibc returns large temporaries to the system, and every unit pays their page faults again."""
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError, AttributeError):
+            mallopt = ctypes.CDLL(None).mallopt
+            mallopt(_M_TRIM_THRESHOLD, 256 << 20)
+            mallopt(_M_MMAP_THRESHOLD, 32 << 20)
 
 
 def one_blas_thread() -> Any:

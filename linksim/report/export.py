@@ -37,7 +37,7 @@ def mat(run: Run) -> bytes:
         for name, table in run.tables.items()
     }
     variables["scenario_json"] = json.dumps(run.scenario)
-    variables["snr_definition"] = snr_definition([run.scenario["direction"]])
+    variables["snr_definition"] = snr_definition(run.directions)
     variables["notes"] = np.array(run.notes, object).reshape(-1, 1)
     buffer = io.BytesIO()
     scipy.io.savemat(buffer, variables, long_field_names=True, do_compression=True)

@@ -5,12 +5,16 @@ import io
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from linksim.montecarlo.database import file_failure
 from linksim.report import export
 from linksim.report.page import page
 from linksim.report.run import Run
 from linksim.report.summary import summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 PAGE_NAME = "report.html"
 
@@ -25,17 +29,23 @@ def write_tables(run: Run, folder: Path) -> None:
 
 def write_plots(runs: Sequence[Run], folder: Path) -> None:
     """Each plot as PNG and PDF, and the page."""
-    from linksim.report import plots, style
+    from linksim.report import plots
 
-    pictures = {}
-    for name, figure in plots.figures(runs).items():
-        pictures[name] = style.png(figure)
-        write(folder / f"{name}.png", pictures[name])
-        figure.set_layout_engine("none")  # the layout is done, and is half of the drawing time
-        buffer = io.BytesIO()
-        figure.savefig(buffer, format="pdf", metadata={"CreationDate": None})
-        write(folder / f"{name}.pdf", buffer.getvalue())
+    pictures = {name: write_figure(figure, folder / name) for name, figure in plots.figures(runs).items()}
     write(folder / PAGE_NAME, page(runs, pictures).encode(errors="replace"))
+
+
+def write_figure(figure: "Figure", stem: Path) -> bytes:
+    """Write it as PNG and PDF. Returns the PNG."""
+    from linksim.report import style
+
+    picture = style.png(figure)
+    write(stem.with_name(f"{stem.name}.png"), picture)
+    figure.set_layout_engine("none")  # the layout is done, and is half of the drawing time
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="pdf", metadata={"CreationDate": None})
+    write(stem.with_name(f"{stem.name}.pdf"), buffer.getvalue())
+    return picture
 
 
 def write(path: Path, data: bytes) -> None:

@@ -17,8 +17,9 @@ from linksim.report.text import cell
 
 _USERS = {1: "User 1 (far)", 2: "User 2 (near)"}
 _RECEIVERS = {0: "Base station", 1: "Receiver 1", 2: "Receiver 2"}
-_GENIE: dict[str, Any] = {"linestyle": "--", "linewidth": 1.0}
-_GAUSSIAN: dict[str, Any] = {"linestyle": ":", "linewidth": 1.2}
+_GENIE: dict[str, Any] = {"linestyle": "--", "linewidth": 1.0, "fillstyle": "none", "markeredgewidth": 0.7}
+_GAUSSIAN: dict[str, Any] = {"linestyle": ":", "linewidth": 1.2, "marker": "+", "markeredgewidth": 0.7}
+_KIND_COLOURS = (*style.COLOURS[:2], style.GREY)
 _BOUND: dict[str, Any] = {"linestyle": "none", "marker": "v", "markerfacecolor": "none", "markersize": 4.5}
 _OFF: dict[str, Any] = {"linestyle": "none", "marker": "x", "markersize": 4.5}
 _MAX_OVERLAID = 3  # with more curves, the genie and the outage get rows of their own
@@ -39,6 +40,8 @@ def figures(runs: list[Run]) -> dict[str, Figure]:
 def _bler(runs: list[Run], users: Sweep) -> Figure:
     curves = users.curves[:_MAX_CURVES]
     apart = len(curves) > _MAX_OVERLAID
+    # A lone curve needs no colour to name it, so colour can tell its three lines apart.
+    real_colour, genie_colour, outage_colour = ({"color": each} if len(curves) == 1 else {} for each in _KIND_COLOURS)
     figure = style.new_figure(height_inches=6.6 if apart else 3.2)
     grid = figure.subplots(3 if apart else 1, 2, sharex=True, sharey=True, squeeze=False)
     for panels, (user, name) in zip(grid.T, _USERS.items(), strict=True):
@@ -46,19 +49,17 @@ def _bler(runs: list[Run], users: Sweep) -> Figure:
         real.set_title(name)
         for index, curve in enumerate(curves):
             rows, look = curve.rows[curve.rows["user"] == user], style.series(index)
-            x = users.positions(rows)
             _draw_bler(real, users, rows, look)
-            dots = {**look, "markersize": 3.5 if apart or len(x) == 1 or users.categories else 2, "fillstyle": "none"}
-            _draw_rate(genie, x, rows["genie_errors"] / rows["blocks"], dots | _GENIE)
-            _draw_rate(outage, x, rows["outage"], dots | _GAUSSIAN)
+            _draw_genie(genie, users, rows, look | _GENIE | genie_colour, every_bound=apart)
+            _draw_rate(outage, users.positions(rows), rows["outage"], look | _GAUSSIAN | outage_colour)
     for axes, label in zip(grid[:, 0], ("BLER", "BLER with the genie", "Gaussian outage"), strict=False):
         axes.set_ylabel(label)
     _scale_to_rates(grid)
     kinds = [
-        _key("simulated, with 95% interval", marker="o"),
-        _key("genie (perfect cancellation)", **_GENIE),
-        _key("Gaussian outage", **_GAUSSIAN),
-        *_marks([curve.rows for curve in curves]),
+        _key("simulated, with 95% interval", marker="o", **real_colour),
+        _key("genie (perfect cancellation)", marker="o", **_GENIE, **genie_colour),
+        _key("Gaussian outage", **_GAUSSIAN, **outage_colour),
+        *_marks([curve.rows for curve in curves], "bler", "genie_bler"),
     ]
     return _finish(figure, grid, runs, users, len(curves), _curve_keys(users, len(curves)) + kinds)
 
@@ -80,7 +81,7 @@ def _stages(runs: list[Run], streams: Sweep) -> Figure:
     _scale_to_rates(grid)
     step = 1 + (len(looks) - 1) // 16
     keys = [_key(f"user {user}, stream {stream}", **look) for (user, stream), look in list(looks.items())[::step]]
-    return _finish(figure, grid, runs, streams, len(curves), keys + _marks([everything]))
+    return _finish(figure, grid, runs, streams, len(curves), keys + _marks([everything], "bler"))
 
 
 def _goodput(runs: list[Run], users: Sweep) -> Figure:
@@ -90,8 +91,7 @@ def _goodput(runs: list[Run], users: Sweep) -> Figure:
     for index, curve in enumerate(curves):
         far, near = (curve.rows[curve.rows["user"] == user] for user in _USERS)
         x, look = users.positions(far), style.series(index)
-        gaussian = look | _GAUSSIAN | {"fillstyle": "none", "markersize": 2.5}
-        for column, line in (("goodput_bpcu", look), ("gaussian_bpcu", gaussian)):
+        for column, line in (("goodput_bpcu", look), ("gaussian_bpcu", look | _GAUSSIAN)):
             rates = far[column].to_numpy(), near[column].to_numpy()
             for axes, rate in zip(grid[0], (*rates, sum(rates)), strict=True):
                 axes.plot(x, rate, **line)
@@ -117,14 +117,24 @@ def _draw_bler(axes: Axes, swept: Sweep, rows: pd.DataFrame, look: dict[str, Any
         axes.plot(x[~sent], top, color=look["color"], transform=axes.get_xaxis_transform(), clip_on=False, **_OFF)
 
 
+def _draw_genie(axes: Axes, swept: Sweep, rows: pd.DataFrame, look: dict[str, Any], every_bound: bool) -> None:
+    """On shared axes, a bound is left out where the simulated curve's own would cover it."""
+    x = swept.positions(rows)
+    _draw_rate(axes, x, rows["genie_bler"], look)
+    clean = ((rows["genie_bler"] == 0) & (every_bound | (rows["block_errors"] > 0))).to_numpy()
+    if clean.any():
+        axes.plot(x[clean], rows["genie_bler_high"].to_numpy()[clean], color=look["color"], **_BOUND)
+
+
 def _draw_rate(axes: Axes, x: Any, rates: pd.Series, look: dict[str, Any]) -> None:
     values = rates.to_numpy(float)
     axes.plot(x, np.where(values > 0, values, np.nan), **look)
 
 
 def _scale_to_rates(grid: Any) -> None:
-    lowest = min([axes.dataLim.minposy for axes in grid.flat] + [0.1])
-    grid[0, 0].set_ylim(lowest / 1.5, 1.4)
+    """The interval of a single error reaches far down, and may leave the axes."""
+    rates = np.concatenate([line.get_ydata() for axes in grid.flat for line in axes.lines] + [[0.1]])
+    grid[0, 0].set_ylim(np.nanmin(rates) / 3, 1.4)
     grid[0, 0].set_yscale("log")
 
 
@@ -149,8 +159,8 @@ def _curve_keys(swept: Sweep, shown: int) -> list[Line2D]:
     return [_key(curve.label, **style.series(index)) for index, curve in enumerate(swept.curves[:shown]) if curve.label]
 
 
-def _marks(tables: Sequence[pd.DataFrame]) -> list[Line2D]:
-    clean = any(((rows["blocks"] > 0) & (rows["block_errors"] == 0)).any() for rows in tables)
+def _marks(tables: Sequence[pd.DataFrame], *rates: str) -> list[Line2D]:
+    clean = any((rows[list(rates)] == 0).to_numpy().any() for rows in tables)
     off = any((rows["blocks"] == 0).any() for rows in tables)
     return [_key("no error seen: upper bound", **_BOUND)] * clean + [_key("off: no block sent", **_OFF)] * off
 

@@ -69,7 +69,7 @@ def _heading(run: Run) -> str:
 
 
 def _definition(runs: Sequence[Run]) -> str:
-    return f"<p>{escape(snr_definition(run.scenario['direction'] for run in runs))}</p>"
+    return f"<p>{escape(snr_definition(each for run in runs for each in run.directions))}</p>"
 
 
 def _notes(runs: Sequence[Run]) -> str:

@@ -18,5 +18,9 @@ class Run:
     versions: list[dict[str, str]] = field(default_factory=list)  # each set of versions that has computed units
 
     @property
+    def directions(self) -> list[str]:
+        return list(self.scenario.get("sweep", {}).get("direction", [self.scenario["direction"]]))
+
+    @property
     def main_table(self) -> str:
         return "users" if "users" in self.tables else "region"

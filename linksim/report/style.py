@@ -98,7 +98,7 @@ def title(runs: Sequence[Run]) -> str:
 def _title(run: Run) -> str:
     if run.scenario.get("title"):
         return str(run.scenario["title"])
-    direction, antennas = run.scenario["direction"].capitalize(), run.scenario["antennas"]
+    direction, antennas = " and ".join(run.directions).capitalize(), run.scenario["antennas"]
     if any(column.startswith("antennas.") for column in run.point_columns):
         return direction
     return f"{direction} ({antennas['users'][0]}, {antennas['users'][1]}, {antennas['bs']})"
@@ -122,7 +122,7 @@ def legend_below(figure: Figure, handles: Sequence[Artist]) -> None:
 
 def footnote(figure: Figure, runs: Sequence[Run], *remarks: str) -> None:
     """Write the remarks and the definition of SNR under the plot, and make the figure taller by as much."""
-    sentences = [*remarks, snr_definition(run.scenario["direction"] for run in runs)]
+    sentences = [*remarks, snr_definition(each for run in runs for each in run.directions)]
     lines = textwrap.wrap(" ".join(filter(None, sentences)), int(figure.get_figwidth() * 72 / _FOOTNOTE_POINTS / 0.55))
     bottom = _reserve(figure, 0.06 + len(lines) * 1.25 * _FOOTNOTE_POINTS / 72)
     figure.text(

@@ -21,7 +21,9 @@ def summary(run: Run) -> str:
         lines.append(f"... and {len(rows) - _MAX_ROWS} more rows in the tables.")
     if any(text.startswith("<") for row in rows[:_MAX_ROWS] for text in row[len(run.point_columns) :]):
         lines.append("<: no error was seen, and this is the upper end of the 95% interval.")
-    lines.append(snr_definition([run.scenario["direction"]]))
+    if "cost" in run.tables:
+        lines += _cost_lines(run)
+    lines.append(snr_definition(run.directions))
     return "\n".join(lines + [f"Note: {cell(note)}" for note in run.notes])
 
 
@@ -46,6 +48,25 @@ def _blers(row: dict[Any, Any]) -> list[str]:
         return ["off", "off"]
     real = f"{row['bler']:.2e}" if row["block_errors"] else f"<{row['bler_high']:.1e}"
     return [real, f"{row['genie_errors'] / row['blocks']:.2e}" if row["genie_errors"] else "no error"]
+
+
+def _cost_lines(run: Run) -> list[str]:
+    table = run.tables["cost"]
+    keys = [key for key in run.point_columns if key != "snr_db"]
+    header = [*map(cell, keys), "user", "at BLER", "error propagation costs"]
+    rows = [
+        [*(cell(row[key], 4) for key in (*keys, "user", "target_bler")), _cost(row)]
+        for row in table.head(_MAX_ROWS // 2).to_dict("records")
+    ]
+    more = [f"... and {len(table) - len(rows)} more rows in cost.csv."] * (len(table) > len(rows))
+    return ["", *aligned([header, *rows]), *more, ""] if rows else []
+
+
+def _cost(row: dict[Any, Any]) -> str:
+    if pd.isna(row["cost_db"]):
+        return str(row["status"])
+    low, high = ("?" if pd.isna(row[end]) else f"{row[end]:.1f}" for end in ("cost_low_db", "cost_high_db"))
+    return f"{row['cost_db']:.1f} dB ({low} to {high})"
 
 
 def _region_rows(run: Run) -> list[list[str]]:
