@@ -11,6 +11,10 @@ RANK_TOLERANCE = 1e-6
 
 def squared_norms(vectors: Complex) -> Real:
     """Along the last axis."""
+    if use_kernels() and vectors.ndim == 3 and vectors.dtype == complex:
+        from linksim.linalg import kernels
+
+        return kernels.squared_norms(vectors)
     return np.einsum("...a->...", vectors.real**2 + vectors.imag**2)
 
 

@@ -33,8 +33,7 @@ def split_space(h1: Complex, h2: Complex) -> tuple[Complex, Complex, Complex]:
     private1, private2 = canonical_basis(only1, sizes.private[0]), canonical_basis(only2, sizes.private[1])
     if not sizes.shared:
         return private1[:, :0], private1, private2
-    taken = orthonormalise(np.concatenate([private1, private2], axis=1))
-    rest = orthonormalise(np.concatenate([space1, only2], axis=1), against=taken)
+    rest = orthonormalise(np.concatenate([private1, private2, space1, only2], axis=1))[:, sum(sizes.private) :]
     return canonical_basis(rest, sizes.shared), private1, private2
 
 

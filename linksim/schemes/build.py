@@ -27,10 +27,11 @@ def planned(scheme: Scheme, spec: SchemeSpec, layout: Layout, tx: Channel, snr: 
     def on(beams: Beams, live: Mask) -> Design:
         given = rule.allocation == "given"
         powers = live * np.array(rule.shares, dtype=float) if given else fixed_powers(layout, live, rule.far_share)
-        return seen_through(scheme, layout, Precoding(beams, powers), tx, snr)
+        every_draw = np.broadcast_to(powers, (tx.draws, len(layout.streams))).copy()
+        return seen_through(scheme, layout, Precoding(beams, every_draw), tx, snr)
 
     beams = scheme.beams(spec, tx, snr)
-    design = on(beams, np.ones((tx.draws, len(layout.streams)), dtype=bool))
+    design = on(beams, np.ones((1, len(layout.streams)), dtype=bool))
     live = _live(design)
     if not live.all():
         one, two = (each * live[:, None, layout.stream_user == user] for user, each in enumerate(beams, 1))
@@ -54,12 +55,12 @@ def _combined(scheme: Scheme, layout: Layout, precoding: Precoding, arrivals: tu
 
 def _live(design: Design) -> Mask:
     """(draw, stream) the streams that reach every stage that must decode them."""
-    layout, reached = design.layout, []
-    for stages, seen, combiners in zip(layout.stage_slices, design.arrivals, design.combiners, strict=True):
-        streams = layout.stage_stream[stages]
-        gain = np.abs(np.einsum("dsa,dsa->ds", combiners.conj(), seen.signatures.mT[:, streams])) ** 2
+    layout = design.layout
+    coupling = design.coupling[:, np.arange(len(layout.stage_stream)), layout.stage_stream]
+    excess = coupling.real**2 + coupling.imag**2
+    for stages, seen in zip(layout.stage_slices, design.arrivals, strict=True):
         # Rounding is judged against all that comes over the same channel.
-        same_channel = layout.stream_user[:, None] == layout.stream_user[streams]
-        scale = squared_norms(seen.signatures.mT) @ (same_channel | (layout.direction == "downlink"))
-        reached.append(gain - RANK_TOLERANCE**2 / len(layout.streams) * scale)
-    return weakest_stage(layout, np.concatenate(reached, axis=1)) > 0
+        same_channel = layout.stream_user[:, None] == layout.stream_user[layout.stage_stream[stages]]
+        share = RANK_TOLERANCE**2 / len(layout.streams) * (same_channel | (layout.direction == "downlink"))
+        excess[:, stages] -= squared_norms(seen.signatures.mT) @ share
+    return weakest_stage(layout, excess) > 0

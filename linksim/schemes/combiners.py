@@ -34,35 +34,32 @@ def zero_forcing(layout: Layout, receiver: Receiver, seen: Arrival, powers: Real
     return _user_by_user(layout, receiver, seen, dual_basis)
 
 
-def _common_rows(
-    layout: Layout, receiver: Receiver, seen: Arrival, rows_of: Callable[[Complex, Complex], Complex]
-) -> Complex:
+def _common_rows(layout: Layout, receiver: Receiver, seen: Arrival, inverting: bool) -> Complex:
     """One row for each stream of the user that is decoded last, and one for each stream of the other that has none."""
     last_user = layout.streams[receiver.stages[-1].stream].user
     last, first = _streams_of(layout, receiver, last_user), _streams_of(layout, receiver, 3 - last_user)
     partner = dict(receiver.stages)
     shared = sum(partner[stream] >= 0 for stream in first)  # the first's first streams, on the last's last rows
     last_signatures, first_signatures = seen.signatures.mT[:, last], seen.signatures.mT[:, first]
-    taken = squared_norms(last_signatures[:, len(last) - shared :])[..., None] > 0
+    last_rows = orthonormalise(last_signatures)
+    taken = squared_norms(last_rows[:, len(last) - shared :])[..., None] > 0
     first_signatures[:, :shared] *= ~taken
-    rows = rows_of(last_signatures, first_signatures)
+    if inverting:
+        rows = dual_basis(np.concatenate([last_signatures, first_signatures], axis=1))
+    else:
+        rows = np.concatenate([last_rows, orthonormalise(first_signatures, against=last_rows)], axis=1)
     rows[:, len(last) : len(last) + shared] += taken * rows[:, len(last) - shared : len(last)]
     return rows[:, [(last + first).index(stage.stream) for stage in receiver.stages]]
 
 
 def uplink_triangular(layout: Layout, receiver: Receiver, seen: Arrival, powers: Real) -> Complex:
     """The unitary detection matrix of Theorem 1."""
-
-    def rows_of(last: Complex, first: Complex) -> Complex:
-        rows = orthonormalise(last)
-        return np.concatenate([rows, orthonormalise(first, against=rows)], axis=1)
-
-    return _common_rows(layout, receiver, seen, rows_of)
+    return _common_rows(layout, receiver, seen, inverting=False)
 
 
 def uplink_diagonal(layout: Layout, receiver: Receiver, seen: Arrival, powers: Real) -> Complex:
     """The inverse of the matrix that the GSVD's two channels have in common."""
-    return _common_rows(layout, receiver, seen, lambda *groups: dual_basis(np.concatenate(groups, axis=1)))
+    return _common_rows(layout, receiver, seen, inverting=True)
 
 
 def _mmse(layout: Layout, receiver: Receiver, seen: Arrival, powers: Real, groups: list[list[int]]) -> Complex:

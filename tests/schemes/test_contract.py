@@ -1,0 +1,127 @@
+"""What every scheme promises, under every allocation."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from linksim import schemes
+from linksim.csi import Antennas, Channel, Csi, EstimateError
+from linksim.design import weakest_stage
+from linksim.errors import InputError
+from linksim.linalg.compiled import uncompiled
+from linksim.power.rule import PowerRule
+from linksim.schemes import SchemeSpec
+
+SNR = (50.0, 400.0)
+ANTENNAS = [(4, 4, 6), (2, 2, 4), (4, 4, 4), (2, 4, 4), (1, 1, 1), (2, 3, 8), (5, 3, 2), (5, 2, 3)]
+SPECS = [
+    SchemeSpec(name, direction, Antennas(*antennas), order)
+    for direction, orders in (("downlink", ["2-1"]), ("uplink", ["2-1", "1-2"]))
+    for order in orders
+    for name in schemes.names(direction)
+    for antennas in ANTENNAS
+]
+every_spec = pytest.mark.parametrize(
+    "spec", SPECS, ids=lambda s: f"{s.direction}-{s.name}-{s.order}-{tuple(s.antennas)}"
+)
+
+
+def rule_for(spec, allocation):
+    streams = len(schemes.layout(spec).streams)
+    shares = np.arange(1, streams + 1) / (streams * (streams + 1))
+    return PowerRule(allocation, shares=tuple(shares), target_sinr=tuple(np.linspace(1, 3, streams)), weight=0.7)
+
+
+def used(design):
+    budget = design.layout.stream_budget
+    return np.stack([design.precoding.powers[:, budget == each].sum(axis=1) for each in np.unique(budget)], axis=1)
+
+
+def assert_sound(design):
+    powers = design.precoding.powers
+    beams = np.concatenate([np.linalg.norm(each, axis=1) for each in design.precoding.beams], axis=1)
+    combiners = np.concatenate([np.linalg.norm(each, axis=2) for each in design.combiners], axis=1)
+    assert (np.isclose(beams, 1) | ((beams == 0) & (powers == 0))).all()
+    assert (np.isclose(combiners, 1) | (combiners == 0)).all()
+    assert (powers >= 0).all() and (used(design) <= 1 + 1e-9).all()
+    assert np.isfinite(design.sinr()).all()
+    assert (weakest_stage(design.layout, design.gains().signal)[powers > 0] > 1e-12).all()
+
+
+@every_spec
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("allocation", ["fixed", "given", "balanced", "optimal"])
+def test_rank_deficient_draws_are_sound_and_leave_their_neighbours_alone(spec, allocation, deficient):
+    csi, rule = Csi.perfect(deficient(spec.antennas)), rule_for(spec, allocation)
+    design = schemes.design(spec, csi, SNR, rule)
+    assert_sound(design)
+    assert not design.precoding.powers[4].any()
+    alone = schemes.design(spec, csi.take(slice(7, 8)), SNR, rule)
+    np.testing.assert_allclose(alone.sinr(), design.sinr()[7:], rtol=1e-6, atol=1e-9)
+
+
+@every_spec
+def test_allocations_do_what_they_say(spec, rayleigh):
+    csi = Csi.perfect(rayleigh(spec.antennas, 6))
+    rules = {each: rule_for(spec, each) for each in ("fixed", "given", "balanced", "optimal")}
+    designs = {each: schemes.design(spec, csi, SNR, rule) for each, rule in rules.items()}
+    layout = schemes.layout(spec)
+
+    def least_margin(allocation):
+        return (weakest_stage(layout, designs[allocation].sinr()) / rules[allocation].target_sinr).min(axis=1)
+
+    def value(allocation):
+        rates = designs[allocation].gains().user_rates_bpcu(designs[allocation].precoding.powers)
+        return rates @ ([1, 1] if layout.stream_budget.any() else [0.7, 0.3])
+
+    assert (designs["fixed"].precoding.powers > 0).all()
+    np.testing.assert_allclose(used(designs["fixed"]), 1)
+    np.testing.assert_allclose(designs["given"].precoding.powers, np.tile(rules["given"].shares, (6, 1)))
+    for other in ("fixed", "given"):
+        assert (least_margin("balanced") >= least_margin(other) * (1 - 1e-6)).all()
+        assert (value("optimal") >= value(other) - 1e-3).all()
+
+
+@every_spec
+def test_design_is_precode_then_receive_and_needs_no_compiler(spec, deficient):
+    # Where gains tie, the SVD and the GSVD are not unique.
+    channel = deficient(spec.antennas).take(slice(0 if spec.name.startswith("st") else 7, 8))
+    design = schemes.design(spec, Csi.perfect(channel), SNR, PowerRule())
+    with uncompiled():
+        stepwise = schemes.receive(spec, schemes.precode(spec, channel, SNR, PowerRule()), channel, SNR)
+    np.testing.assert_allclose(stepwise.sinr(), design.sinr(), rtol=1e-7, atol=1e-9)
+
+
+@every_spec
+def test_a_small_estimate_error_costs_little(spec, rayleigh):
+    true, noise = rayleigh(spec.antennas, 6), rayleigh(spec.antennas, 6, seed=1)
+    estimate = Channel(tuple(h + 1e-6 * w for h, w in zip(true.h, noise.h, strict=True)), (EstimateError(1e-12),) * 2)
+    exact = schemes.design(spec, Csi.perfect(true), SNR, PowerRule()).sinr()
+    for csi in (Csi(true, estimate, true), Csi(true, true, estimate)):
+        np.testing.assert_allclose(schemes.design(spec, csi, SNR, PowerRule()).sinr(), exact, rtol=0.01)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("spec", [each for each in SPECS if each.antennas == (4, 4, 6)], ids=str)
+@pytest.mark.parametrize("snr", [(1e-15, 1e-15), (1e15, 1e15), (1e-10, 1e10)])
+@pytest.mark.parametrize("allocation", ["fixed", "balanced", "optimal"])
+def test_extreme_snr_stays_finite_and_within_budget(spec, snr, allocation, deficient):
+    design = schemes.design(spec, Csi.perfect(deficient(spec.antennas)), snr, rule_for(spec, allocation))
+    assert np.isfinite(design.sinr()).all() and (used(design) <= 1 + 1e-9).all()
+    assert (design.precoding.powers >= 0).all()
+    assert design.precoding.powers[7].any() or max(snr) < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("name", "direction", "reason"),
+    [("dpc", "downlink", "dirty paper"), ("zf", "downlink", "uplink only"), ("gsdv", "uplink", 'mean "gsvd"')],
+)
+def test_a_name_that_is_no_design_is_refused_with_the_reason(name, direction, reason):
+    with pytest.raises(InputError, match=reason):
+        schemes.layout(SchemeSpec(name, direction, Antennas(2, 2, 2)))
+
+
+def test_a_time_share_must_leave_both_users_time():
+    with pytest.raises(InputError, match="scheme.time_share"):
+        schemes.layout(replace(SPECS[0], name="oma", time_share=1.0))

@@ -1,0 +1,86 @@
+import pickle
+
+import cloudpickle
+import numpy as np
+import pytest
+
+from linksim import schemes
+from linksim.csi import Antennas, Csi
+from linksim.errors import InputError
+from linksim.power.rule import PowerRule
+from linksim.schemes import SchemeSpec
+from linksim.schemes.scheme import REGISTERED
+
+ANTENNAS = Antennas(1, 1, 3)
+SNR = (10.0, 100.0)
+
+
+@pytest.fixture(autouse=True)
+def forget_registered():
+    yield
+    REGISTERED.clear()
+
+
+def matched(h1, h2, snr):
+    return h1.conj().mT, h2.conj().mT
+
+
+def spec_of(beams, **options):
+    schemes.register("mine", "downlink", beams, **options)
+    return SchemeSpec("mine", "downlink", ANTENNAS)
+
+
+def test_matched_beams_have_their_closed_form_sinr(rayleigh):
+    channel = rayleigh(ANTENNAS, 5)
+    h1, h2 = (h[:, 0] for h in channel.h)
+    n1, n2, cross = (np.abs((a * b.conj()).sum(axis=1)) for a, b in ((h1, h1), (h2, h2), (h1, h2)))
+    sinr = schemes.design(spec_of(matched), Csi.perfect(channel), SNR, PowerRule()).sinr()
+    np.testing.assert_allclose(sinr.T, [5 * n1 / (1 + 5 * cross**2 / n2), 50 * n2 / (1 + 50 * cross**2 / n1)])
+    sinr = schemes.design(spec_of(matched, sic=True), Csi.perfect(channel), SNR, PowerRule()).sinr()
+    np.testing.assert_allclose(sinr.T[1:], [50 * cross**2 / n1 / (1 + 50 * n2), 50 * n2])
+    assert "mine" in schemes.names("downlink") and "mine" not in schemes.names("uplink")
+
+
+@pytest.mark.parametrize("allocation", ["balanced", "optimal"])
+def test_a_spec_carries_its_scheme_to_where_it_is_not_registered(allocation, rayleigh):
+    spec, csi = spec_of(lambda h1, h2, snr: (h1.conj().mT, h2.conj().mT)), Csi.perfect(rayleigh(ANTENNAS, 5))
+    rule = PowerRule(allocation, target_sinr=(1.0, 3.0))
+    expected, sent = schemes.design(spec, csi, SNR, rule).sinr(), cloudpickle.dumps(spec)
+    REGISTERED.clear()
+    np.testing.assert_array_equal(schemes.design(pickle.loads(sent), csi, SNR, rule).sinr(), expected)
+
+
+def test_the_fingerprint_follows_what_a_scheme_does():
+    first = schemes.fingerprint(spec_of(matched))
+    assert schemes.fingerprint(spec_of(lambda *arguments: matched(*arguments))) == first
+    assert schemes.fingerprint(spec_of(matched, sic=True)) != first
+    assert schemes.fingerprint(spec_of(lambda h1, h2, snr: (h1.mT, h2.mT))) != first
+    assert schemes.fingerprint(SchemeSpec("st", "downlink", ANTENNAS)) is None
+
+
+@pytest.mark.parametrize(
+    ("beams", "message"),
+    [
+        (lambda h1, h2, snr: h1, "must return a pair"),
+        (lambda h1, h2, snr: (h1, h2), r"shape \(2, 1, 3\) for user 1"),
+        (lambda h1, h2, snr: (h1.mT, h2.mT * np.nan), "NaN or infinity for user 2"),
+    ],
+)
+def test_wrong_beams_are_refused_before_any_work(beams, message):
+    with pytest.raises(InputError, match=message):
+        schemes.layout(spec_of(beams))
+
+
+@pytest.mark.parametrize(
+    ("name", "direction", "sic", "message"),
+    [
+        ("st", "downlink", False, "built in"),
+        ("dpc", "uplink", False, "built in"),
+        ("My scheme", "uplink", False, "lower-case"),
+        ("mine", "up", False, "direction"),
+        ("mine", "uplink", True, "scheme.order"),
+    ],
+)
+def test_wrong_registrations_are_refused(name, direction, sic, message):
+    with pytest.raises(InputError, match=message):
+        schemes.register(name, direction, matched, sic=sic)

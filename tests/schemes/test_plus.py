@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+from linksim import schemes
+from linksim.csi import Antennas, Channel, Csi, EstimateError
+from linksim.power.capacity import dpc, mac
+from linksim.power.rule import PowerRule
+from linksim.schemes import SchemeSpec
+
+
+def rates(name, direction, channel, snr, rule, order="2-1"):
+    design = schemes.design(SchemeSpec(name, direction, channel.antennas, order), Csi.perfect(channel), snr, rule)
+    return design.gains().user_rates_bpcu(design.precoding.powers)
+
+
+@pytest.mark.parametrize("antennas", [(4, 4, 6), (2, 2, 4), (4, 4, 4), (2, 4, 4), (5, 3, 2)])
+@pytest.mark.parametrize("order", ["2-1", "1-2"])
+def test_uplink_reaches_the_sum_capacity(antennas, order, rayleigh, paper_snr):
+    channel, snr = rayleigh(antennas, 60), paper_snr["uplink"]
+    reached = rates("st-plus", "uplink", channel, snr, PowerRule("optimal"), order).sum(axis=1)
+    gap = mac(channel, snr).rates_bpcu.sum(axis=1) - reached
+    assert gap.min() > -0.003 and gap.max() < 0.05
+
+
+@pytest.mark.parametrize("antennas", [(4, 4, 6), (2, 2, 4), (4, 4, 4), (2, 4, 4), (1, 1, 1)])
+@pytest.mark.parametrize("weight", [0.0, 0.3, 0.5, 0.8, 1.0])
+def test_downlink_lies_between_st_and_dpc_on_every_draw(antennas, weight, rayleigh, paper_snr):
+    channel, snr, rule = rayleigh(antennas, 40), paper_snr["downlink"], PowerRule("optimal", weight=weight)
+    plain, plus = (rates(name, "downlink", channel, snr, rule) @ [weight, 1 - weight] for name in ("st", "st-plus"))
+    assert (plus >= plain - 1e-9).all()
+    assert (plus <= dpc(channel, snr, weight).rates_bpcu @ [weight, 1 - weight] + 0.002).all()
+
+
+def test_downlink_is_not_below_st_with_a_correlated_estimate_error(rayleigh, paper_snr):
+    error = EstimateError(0.05, bs=0.9 ** np.abs(np.subtract.outer(range(6), range(6))) + 0j)
+    channel, rule = Channel(rayleigh((4, 4, 6), 40).h, (error, error)), PowerRule("optimal")
+    plain, plus = (rates(name, "downlink", channel, paper_snr["downlink"], rule).sum(1) for name in ("st", "st-plus"))
+    assert (plus >= plain - 1e-9).all() and plus.mean() > plain.mean() + 0.5
+
+
+@pytest.mark.parametrize(("antennas", "least"), [((2, 2, 4), 0.5), ((4, 4, 6), 0.25)])
+def test_downlink_closes_part_of_the_gap_to_dpc(antennas, least, rayleigh, paper_snr):
+    channel, snr, rule = rayleigh(antennas, 400), paper_snr["downlink"], PowerRule("optimal")
+    plain, plus = (rates(name, "downlink", channel, snr, rule).sum() for name in ("st", "st-plus"))
+    assert (plus - plain) / (dpc(channel, snr).rates_bpcu.sum() - plain) > least
+
+
+def test_at_fixed_power_no_downlink_stage_is_worse_than_under_st(rayleigh, paper_snr):
+    csi = Csi.perfect(rayleigh((4, 4, 6), 100))
+    plain, plus = (
+        schemes.design(SchemeSpec(name, "downlink", Antennas(4, 4, 6)), csi, paper_snr["downlink"], PowerRule()).sinr()
+        for name in ("st", "st-plus")
+    )
+    assert (plus >= plain * (1 - 1e-9)).all() and np.mean(plus / plain) > 1.01
