@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from linksim.arrays import Mask, Real
+from linksim.arrays import Ints, Mask, Real
 from linksim.design import Gains
 from linksim.power.duality import Rows
 from linksim.power.optimal import Allocation, Objective, deciding_stages, heard_partners, stream_weights, weighted_bpcu
@@ -11,8 +11,7 @@ from linksim.power.rows import fill_rows
 from linksim.power.rule import PowerRule
 from linksim.power.search import LEAST_GAIN
 
-# With one leaking row the gap closes. With more it shrinks too slowly for further cuts to pay.
-_MAX_CUTS_ONE_ROW, _MAX_CUTS = 40_000, 1000
+_MAX_SOLVES = 20_000  # convex problems per draw with one leaking row; fewer with more, since each takes longer
 _NATS = np.log(2.0)
 
 
@@ -45,8 +44,8 @@ def certify(gains: Gains, rule: PowerRule, objective: Objective, permitted: Mask
         if bounds[draw] > reached[draw] + rule.tolerance_bpcu and (factors >= 0.0).all():
             limits, far = _limits(rows, draw)
             best, tolerance = reached[draw] * _NATS, 0.999 * rule.tolerance_bpcu * _NATS
-            cuts = _MAX_CUTS_ONE_ROW if len(far) <= 1 else max(1, 3 * _MAX_CUTS // max(3, len(far)))
-            primed[draw], bound = polyblock(factors, slopes[draw], limits, far, best, tolerance, cuts)
+            solves = _MAX_SOLVES // max(1, len(far))
+            primed[draw], bound = polyblock(factors, slopes[draw], limits, far, best, tolerance, solves)
             bounds[draw] = min(bounds[draw], bound / _NATS)
 
     found = rows.from_mac(primed) * usable
@@ -56,7 +55,7 @@ def certify(gains: Gains, rule: PowerRule, objective: Objective, permitted: Mask
     return Allocation(np.where((improved > reached)[:, None], found, start), gap > rule.tolerance_bpcu, gap)
 
 
-def _limits(rows: Rows, draw: int) -> tuple[Real, Real]:
+def _limits(rows: Rows, draw: int) -> tuple[Real, Ints]:
     """The linear auxiliary variables of one draw, and the far stream of each row that leaks."""
     streams = rows.gain.shape[1]
     leaking = np.flatnonzero(rows.cross[draw].any(axis=0))

@@ -29,7 +29,7 @@ def allocate(gains: Gains, rule: PowerRule, objective: Objective = "true") -> Al
     permitted = np.ones((len(gains.signal), len(gains.layout.streams)), dtype=bool)
     weights = stream_weights(gains.layout, rule.weight)
     kept = lower_bound_streams(gains)
-    hint = np.zeros(kept.shape)
+    hint: Real = np.zeros(kept.shape)
     if objective == "lower":
         permitted = kept
     elif objective == "upper":

@@ -29,11 +29,19 @@ def _psi(low: Real, high: Real, along: float) -> float:
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _examine(
-    factors: Real, slopes: Real, limits: Real, far: Ints, vertex: Real, to_beat: float, cut: Real, primed: Real
+    factors: Real,
+    slopes: Real,
+    limits: Real,
+    far: Ints,
+    vertex: Real,
+    best: float,
+    tolerance: float,
+    cut: Real,
+    primed: Real,
 ) -> tuple[float, float]:
     """Solve a vertex's problem. Fills its `cut`, and `primed` with feasible powers; returns its bound and their value.
 
-    The cut is zero if no feasible point under the vertex exceeds `to_beat`.
+    The cut is zero if no feasible point under the vertex beats `best` by the tolerance.
     """
     streams, rows, size = len(primed), len(far), len(vertex)
     least, room, ones, offsets = np.zeros(streams), np.zeros(len(limits)), np.ones(len(factors)), np.ones(len(factors))
@@ -52,20 +60,28 @@ def _examine(
     for s in range(streams):
         primed[s] = least[s] + above[s]
 
-    # A point that leaves a cap unused pays its price for that, and has only `spare` to pay with.
-    spare, low, high = max(bound - to_beat, 0.0), np.zeros(size), np.zeros(size)
+    low, high = np.zeros(size), np.zeros(size)
     for c in range(len(limits)):
         i = c + max(c - 1, 0) // 2
         for s in range(streams):
             high[i] += limits[c, s] * primed[s]
         high[i] = high[i] if high[i] > _TINY else 0.0
-        low[i] = min(high[i], max(0.0, vertex[i] - spare / prices[c]))
     for row in range(rows):
-        s, i = far[row], 3 + 3 * row
-        most = min(1.0, least[s] + spare / (prices[len(limits) + s] + 1e-300))
-        high[i] = 1.0 / (1.0 + slopes[s, s] * primed[s])
-        low[i] = min(high[i], 1.0 / (1.0 + slopes[s, s] * most))
-    if spare > 0.0 and _psi(low, high, 0.0) <= 1.0:
+        high[3 + 3 * row] = 1.0 / (1.0 + slopes[far[row], far[row]] * primed[far[row]])
+
+    # A point that leaves a cap unused pays its price for that, and has only `spare` to pay with. The first round
+    # decides on pruning. The second starts the ray lower, else the children's bounds would only creep towards the goal.
+    open_ = bound > best + tolerance
+    for spare in (bound - best - tolerance, bound - best + tolerance):
+        for c in range(len(limits)):
+            i = c + max(c - 1, 0) // 2
+            low[i] = min(high[i], max(0.0, vertex[i] - spare / prices[c]))
+        for row in range(rows):
+            s, i = far[row], 3 + 3 * row
+            most = min(1.0, least[s] + max(spare, 0.0) / (prices[len(limits) + s] + 1e-300))
+            low[i] = min(high[i], 1.0 / (1.0 + slopes[s, s] * most))
+        open_ = open_ and _psi(low, high, 0.0) <= 1.0
+    if open_:
         under, over = 0.0, 1.0
         for _ in range(40):
             middle = 0.5 * (under + over)
@@ -81,19 +97,48 @@ def _examine(
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _is_proper(vertex: Real, others: Real) -> bool:
-    for other in range(len(others)):
+def _remove(table: Real, row: int, live: int) -> int:
+    for i in range(table.shape[1]):
+        table[row, i] = table[live - 1, i]
+    return live - 1
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _cut_off(table: Real, live: int, cut: Real) -> int:
+    """Replace every vertex above `cut` by its proper children, unsolved. Returns the new count, or -1 without room."""
+    size = len(cut)
+    above = []
+    for row in range(live):
         i = 0
-        while i < len(vertex) and others[other, i] >= vertex[i]:
+        while i < size and table[row, i] >= cut[i]:
             i += 1
-        if i == len(vertex):
-            return False
-    return True
+        if i == size:
+            above.append(row)
+    if live + size * len(above) > len(table):
+        return -1
+    for row in above:
+        for changed in range(size):
+            proper = cut[changed] > 0.0
+            for other in above:
+                if proper and other != row:
+                    covers, equal = True, True
+                    for i in range(size):
+                        covers = covers and (i == changed or table[other, i] >= table[row, i])
+                        equal = equal and (i == changed or table[other, i] == table[row, i])
+                    proper = not covers or (equal and row < other)
+            if proper:
+                for i in range(table.shape[1]):
+                    table[live, i] = table[row, i]
+                table[live, changed], table[live, size] = cut[changed], 0.0
+                live += 1
+    for at in range(len(above) - 1, -1, -1):
+        live = _remove(table, above[at], live)
+    return live
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def polyblock(
-    factors: Real, slopes: Real, limits: Real, far: Ints, best: float, tolerance: float, max_cuts: int
+    factors: Real, slopes: Real, limits: Real, far: Ints, best: float, tolerance: float, max_solves: int
 ) -> tuple[Real, float]:
     """The best feasible primed powers (stream,), zero if none beats `best`, and a bound on the optimum. All in nats.
 
@@ -101,35 +146,27 @@ def polyblock(
     g2 of each leaking row, whose far streams are `far`; g3 = 1 / (1 + gain * primed[far]).
     """
     streams, size = slopes.shape[1], 1 + 3 * len(far)
-    most = max_cuts * size + 1
-    vertices, cuts, bounds = np.empty((most, size)), np.empty((most, size)), np.empty(most)
-    found, primed, parent = np.zeros(streams), np.zeros(streams), np.ones(size)
+    # A row is a vertex, then its cut (zero until its problem is solved), then a bound on its value.
+    table, live, solves, pruned = np.empty((max_solves + size, 2 * size + 1)), 1, 0, -np.inf
+    table[0, :size], table[0, size:], table[0, -1] = 1.0, 0.0, np.inf
     for row in range(len(far)):
-        parent[2 + 3 * row] = limits[2 + 2 * row].max()
-    parent_cut, live, pruned = parent.copy(), 0, -np.inf
-
-    for cut in range(max_cuts + 1):
-        for changed in range(size if cut else 1):
-            for i in range(size):
-                vertices[live, i] = parent_cut[i] if i == changed else parent[i]
-            if parent_cut[changed] == 0.0 or not _is_proper(vertices[live], vertices[:live]):
-                continue
-            to_beat = best + tolerance
-            bounds[live], reached = _examine(factors, slopes, limits, far, vertices[live], to_beat, cuts[live], primed)
-            if reached > best:
-                best, found, primed = reached, primed, found
-            if cuts[live, 0] > 0.0:
-                live += 1
-            else:
-                pruned = max(pruned, min(bounds[live], to_beat))
-        if live == 0:
-            return found, max(pruned, best)
-        top = np.argmax(bounds[:live])
-        if bounds[top] <= best + tolerance or cut == max_cuts:
-            return found, max(bounds[top], pruned, best)
-        live -= 1
-        bounds[top] = bounds[live]
-        for i in range(size):
-            parent[i], parent_cut[i] = vertices[top, i], cuts[top, i]
-            vertices[top, i], cuts[top, i] = vertices[live, i], cuts[live, i]
-    return found, np.inf
+        table[0, 2 + 3 * row] = limits[2 + 2 * row].max()
+    found, primed = np.zeros(streams), np.zeros(streams)
+    while live > 0:
+        top = table[:live, -1].argmax()
+        vertex, cut, highest = table[top, :size], table[top, size:-1], table[top, -1]
+        to_beat = best + tolerance
+        if highest <= to_beat or solves == max_solves:
+            return found, max(highest, pruned, best)
+        if cut[0] > 0.0:
+            live = _cut_off(table, live, cut.copy())
+            if live < 0:
+                return found, max(highest, pruned)
+            continue
+        bound, reached = _examine(factors, slopes, limits, far, vertex, best, tolerance, cut, primed)
+        table[top, -1], solves = min(bound, highest), solves + 1
+        if reached > best:
+            best, found, primed = reached, primed, found
+        if cut[0] == 0.0:
+            pruned, live = max(pruned, min(bound, to_beat)), _remove(table, top, live)
+    return found, max(pruned, best)

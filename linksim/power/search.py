@@ -10,7 +10,7 @@ from linksim.power.rows import fill_rows
 LEAST_GAIN = 1e-12  # below this a stream has no channel: what is left of a zero after rounding
 _SAME = 1e-9
 _BETTER = 1e-6  # nats: less than this is the same maximum, reached again
-_MAX_FLIPS = 24  # per draw, so that the time stays bounded with many antennas
+_MAX_FLIPS = 32  # per draw, so that the time stays bounded with many antennas
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -59,7 +59,8 @@ def _choose(problem: Problem, below: Ints, trial: int, kept: Mask, best: Real, a
     """Put the streams that a trial starts from into `allowed`. Returns whether the trial is worth making.
 
     Trial 0 has all streams. The next ones switch off user 1's first streams or user 2's last ones, since in a
-    triangular channel these suffer and cause the most interference. Later ones flip one stream of the best so far.
+    triangular channel these suffer and cause the most interference. Then one stream alone is off, and at last one
+    stream is flipped in the set `kept`, which has led to the `best` powers so far.
     """
     weights, budget, usable = problem.weights, problem.budget, problem.usable
     streams = len(allowed)
@@ -67,11 +68,14 @@ def _choose(problem: Problem, below: Ints, trial: int, kept: Mask, best: Real, a
     separate = budget[streams - 1] > 0
     last_lower = below.max()
     if trial > streams:
+        alone, narrowed, under_another = trial <= 2 * streams, False, False
         for s in range(streams):
-            allowed[s] = kept[s] != (s == pivot)
-        # A climb lowers the power of a lower stream by itself, unless that stream has the larger weight.
-        by_itself = not separate and below[pivot] < 0 and pivot <= last_lower and weights[pivot] < weights[0]
-        return usable[pivot] and not (kept[pivot] and (best[pivot] == 0.0 or by_itself))
+            allowed[s] = (usable[s] if alone else kept[s]) != (s == pivot)
+            narrowed = narrowed or (s != pivot and kept[s] != usable[s])
+            under_another = under_another or (below[s] == pivot and best[s] > 0.0 and weights[s] > weights[pivot])
+        # Where a row is split, the climb has already chosen how much the lower stream gets.
+        pointless = not allowed[pivot] and (best[pivot] == 0.0 or under_another)
+        return usable[pivot] and (alone or narrowed) and not pointless
     first_user = budget[pivot] == 0 if separate else below[pivot] >= 0
     for s in range(streams):
         off = s <= pivot if first_user else pivot <= s and (separate or s <= last_lower)
@@ -128,9 +132,9 @@ def search(
             hinted = hinted or hint[draw, s] > 0.0
 
         best, flips, improved = -1.0, 0, False
-        for trial in range(3 * streams + 2):
-            if trial <= 3 * streams:
-                if trial > 2 * streams and not improved:
+        for trial in range(4 * streams + 2):
+            if trial <= 4 * streams:
+                if trial > 3 * streams and not improved:
                     continue
                 if flips == _MAX_FLIPS or not _choose(problem, below, trial, kept, result[draw], allowed):
                     continue
@@ -152,8 +156,8 @@ def search(
             exact = trial == 0 and value(problem, powers) >= bound - _SAME
             converged = exact or climb(problem, powers, scratch)
             reached = value(problem, powers)
-            improved = improved or (trial > streams and reached > best + _BETTER)
-            if reached > best + (_BETTER if trial <= 3 * streams else 0.0):
+            improved = improved or (trial > 2 * streams and reached > best + _BETTER)
+            if reached > best + (_BETTER if trial <= 4 * streams else 0.0):
                 best, unconverged[draw] = reached, not converged
                 for s in range(streams):
                     result[draw, s], kept[s] = powers[s], allowed[s]

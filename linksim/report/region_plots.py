@@ -105,8 +105,8 @@ class _Lines:
         way, dashes = _SIGNALLING[signalling]
         label = name + (f", {way}" if self._ways != {"gaussian"} else "")
         label = style.plain(f"{run.label}: {label}" if len(self._runs) > 1 else label)
-        look = {"color": colour, "marker": marker, "linestyle": dashes, "markerfacecolor": "none", "zorder": 3}
-        look |= {"markeredgewidth": 0.8, "label": label}
+        look: dict[str, Any] = {"color": colour, "marker": marker, "linestyle": dashes, "zorder": 3}
+        look |= {"markerfacecolor": "none", "markeredgewidth": 0.8, "label": label}
         if scheme == "hybrid":  # it runs along ST and OMA, so it goes under them
             look |= {"linewidth": 3.0, "alpha": 0.55, "zorder": 2}
         elif scheme in ("st-upper", "st-lower"):

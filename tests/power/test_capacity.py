@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+
+from linksim.csi import Channel
+from linksim.power import capacity, reference
+
+
+def rates_of(channel, snr, covariances):
+    """Each user's rate alone, and the sum rate."""
+    heard = [gain * h.conj().mT @ q @ h for gain, h, q in zip(snr, channel.h, covariances, strict=True)]
+    return [np.linalg.slogdet(np.eye(channel.antennas.bs) + each)[1] / np.log(2) for each in (*heard, sum(heard))]
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate", "ignore:Initializing a Constant")
+@pytest.mark.parametrize("solver", [capacity.mac, capacity.dpc])
+@pytest.mark.parametrize(
+    ("antennas", "snr", "weight"),
+    [((2, 3, 4), (50, 1265), 0.7), ((3, 2, 2), (50, 50), 0.5), ((2, 2, 3), (300, 2), 0.2), ((2, 2, 2), (5, 20), 1.0)],
+)
+def test_agrees_with_cvxpy(channels, solver, antennas, snr, weight):
+    h = channels(antennas, 2)
+    found = solver(Channel(h), snr, weight)
+    expected = [reference.capacity((h[0][at], h[1][at]), snr, weight, solver is capacity.dpc) for at in range(2)]
+    assert found.rates_bpcu @ (weight, 1 - weight) == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("weight", [0.0, 0.3, 0.5, 0.6, 1.0])
+@pytest.mark.parametrize("solver", [capacity.mac, capacity.dpc])
+def test_covariances_keep_the_budget_and_give_the_rates(channels, solver, weight):
+    channel, snr = Channel(channels((2, 4, 3), 50)), (50.0, 126.0)
+    found = solver(channel, snr, weight)
+    used = np.array([np.einsum("daa->d", each).real for each in found.covariances])
+    assert (used.sum(axis=0) if solver is capacity.dpc else used) == pytest.approx(1)
+    *alone, both = rates_of(channel, snr, found.covariances)
+    last = 0 if weight >= 0.5 else 1
+    assert found.rates_bpcu[:, last] == pytest.approx(alone[last])
+    assert found.rates_bpcu.sum(axis=1) == pytest.approx(both)
+
+
+@pytest.mark.parametrize("weight", [0.3, 0.6, 0.9])
+def test_single_antennas_against_brute_force_superposition(channels, weight):
+    channel, snr = Channel(channels((1, 1, 1), 30)), (50.0, 100.0)
+    one, two = (gain * np.abs(h[:, 0]) ** 2 for gain, h in zip(snr, channel.h, strict=True))
+    share = np.linspace(0, 1, 20001)
+    r1 = np.log2(1 + one * share / (1 + one * (1 - share) * (two > one)))
+    r2 = np.log2(1 + two * (1 - share) / (1 + two * share * (two <= one)))
+    expected = (weight * r1 + (1 - weight) * r2).max(axis=1)
+    assert capacity.dpc(channel, snr, weight).rates_bpcu @ (weight, 1 - weight) == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("snr", [(1e-6, 1e-5), (50.0, 50.0), (1e8, 1e9)])
+@pytest.mark.parametrize("solver", [capacity.mac, capacity.dpc])
+def test_degenerate_channels_are_certified(channels, solver, snr):
+    h1, h2 = channels((3, 3, 4), 20)
+    h1[0], h2[0], h1[1], h2[2], h1[3] = 0, 0, 0, h1[2], h1[3, :1]
+    for weight in (0.0, 0.4, 0.5, 0.8):
+        found = solver(Channel((h1, h2)), snr, weight)
+        assert not found.unconverged.any()
+        assert (found.rates_bpcu[0] == 0).all()
+        assert (found.rates_bpcu[1:].sum(axis=1) > 0).all()

@@ -1,0 +1,90 @@
+"""Where the paper as printed is wrong, and what holds instead."""
+
+import numpy as np
+import pytest
+import scipy.linalg
+
+from linksim import schemes
+from linksim.csi import Antennas, Channel, Csi
+from linksim.power.duality import Rows
+from linksim.power.optimal import allocate, heard_partners, stream_weights, weighted_bpcu
+from linksim.power.rule import PowerRule
+
+
+def private_streams(m1, m2, n):
+    """The paper's two M-bars."""
+    length = min(m1 + m2, n)
+    return max(0, min(m1, length - m2)), max(0, min(m2, length - m1))
+
+
+@pytest.fixture(scope="module")
+def square(downlink):
+    gains = downlink((4, 4, 4), 1500)
+    return gains, Rows.of(gains), np.random.default_rng(1).dirichlet(np.ones(8), 1500)
+
+
+def test_nothing_is_shared_with_spare_antennas():
+    layout = schemes.layout(schemes.SchemeSpec("st", "downlink", Antennas(2, 2, 6)))
+    assert 6 - sum(private_streams(2, 2, 6)) == 2
+    assert (heard_partners(layout) < 0).all()
+
+
+def test_a_null_basis_has_the_other_users_size(channels):
+    sizes = tuple(scipy.linalg.null_space(h[0]).shape[1] for h in channels((2, 4, 4), 1))
+    assert sizes == private_streams(2, 4, 4)[::-1] == (2, 0)
+
+
+def test_the_last_uplink_figure_has_four_antennas():
+    assert private_streams(2, 4, 4)[0] == 0
+    assert private_streams(2, 4, 6)[0] == 2
+
+
+def test_user_1s_private_rate_in_order_1_2_takes_its_own_power(channels):
+    spec = schemes.SchemeSpec("st", "uplink", Antennas(4, 4, 6), order="1-2")
+    gains = schemes.design(spec, Csi.perfect(Channel(channels((4, 4, 6), 5))), (50.0, 126.0), PowerRule()).gains()
+    powers = np.tile([0.1, 0.2, 0.3, 0.4, 0.4, 0.3, 0.2, 0.1], (5, 1))
+    gain, rate = gains.signal[:, gains.layout.own_stage[3]], gains.stream_rates_bpcu(powers)[:, 3]
+    assert rate == pytest.approx(np.log2(1 + gain * powers[:, 3]))
+
+
+def test_change_of_variables_and_power_identity_hold(square):
+    _, rows, powers = square
+    primed = rows.to_mac(powers)
+    assert rows.from_mac(primed) == pytest.approx(powers)
+    assert primed.sum(axis=1) + rows.penalty(primed) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("weight", [0.25, 0.5, 0.75])
+def test_theorem_3_holds_as_printed_only_at_one_half(square, weight):
+    gains, rows, powers = square
+    primed, true = rows.to_mac(powers), weighted_bpcu(gains, powers, weight, "upper")
+    assert rows.objective_bpcu(primed, stream_weights(gains.layout, weight)) == pytest.approx(true)
+    far, near = np.hsplit(rows.gain * primed, 2)
+    alone = np.log2(1 + (far if weight <= 0.5 else near))
+    printed = (abs(1 - 2 * weight) * alone + min(weight, 1 - weight) * np.log2(1 + far + near)).sum(axis=1)
+    error = np.abs(printed - true)
+    assert error.max() < 1e-9 if weight == 0.5 else error.mean() > 10
+
+
+def test_the_power_penalty_is_not_negligible(square):
+    _, rows, powers = square
+    assert rows.penalty(rows.to_mac(powers)).mean() > 0.1
+
+
+def test_up_to_one_half_user_1_gets_nothing_on_shared_rows(square):
+    gains, rows, _ = square
+    weaker = (rows.gain[:, :4] <= rows.gain[:, 4:]).all(axis=1)
+    assert weaker.mean() == pytest.approx(0.96, abs=4 * np.sqrt(0.96 * 0.04 / len(weaker)))
+    for weight in (0.3, 0.5):
+        assert not allocate(gains, PowerRule(weight=weight), "upper").powers[weaker, :4].any()
+        assert not allocate(gains, PowerRule(weight=weight)).powers[:, :4].any()
+
+
+def test_the_bounds_do_not_quite_coincide(square):
+    gains = square[0]
+    upper, true = (
+        weighted_bpcu(gains, allocate(gains, PowerRule(), each).powers, 0.5, each) for each in ("upper", "true")
+    )
+    error = (upper - true).std() / np.sqrt(len(true))
+    assert (upper - true).mean() == pytest.approx(0.02, abs=4 * error)
+    assert (upper - true).mean() > 4 * error
