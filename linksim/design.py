@@ -109,7 +109,7 @@ class Gains:
 def weakest_stage(layout: Layout, per_stage: Real) -> Real:
     """(..., stage) to (..., stream): the least value among the stages that must decode each stream."""
     least = per_stage[..., layout.own_stage]
-    for stage in np.setdiff1d(np.arange(len(layout.stage_stream)), layout.own_stage):
+    for stage in layout.sic_stages:
         stream = layout.stage_stream[stage]
         least[..., stream] = np.minimum(least[..., stream], per_stage[..., stage])
     return least

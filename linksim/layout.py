@@ -78,6 +78,11 @@ class Layout:
         return delivers[np.argsort(self.stage_stream[delivers])]
 
     @cached_property
+    def sic_stages(self) -> Ints:
+        """The other stages: those that decode the other user's stream only to cancel it."""
+        return np.setdiff1d(np.arange(len(self.stage_stream)), self.own_stage)
+
+    @cached_property
     def cancelled(self) -> Mask:
         """(stage, stream) the streams that the stage's receiver decodes before it."""
         mask = np.zeros((len(self.stage_stream), len(self.streams)), dtype=bool)

@@ -2,6 +2,8 @@
 
 import bisect
 import functools
+import hashlib
+import json
 from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
@@ -62,6 +64,10 @@ def _identity(point: Point) -> dict[str, Any]:
     }
 
 
+def physics_digest(point: Point) -> str:
+    return hashlib.sha256(json.dumps(_identity(point), sort_keys=True).encode()).hexdigest()[:16]
+
+
 def _channel_notes(point: Point) -> dict[str, int]:
     """Each note on the channel, with the number of frames from which it applies."""
     frames = range(point.scenario.stop.frames + 1)
@@ -84,6 +90,7 @@ def _meta(point: Point) -> dict[str, Any]:
         "cancellation": point.receiver.cancellation,
         "residual_factor": point.receiver.residual_factor,
         "target_bler": point.coding.target_bler if isinstance(point.coding, AdaptiveCoding) else None,
+        "physics": physics_digest(point),
         "channel_notes": _channel_notes(point),
     }
 

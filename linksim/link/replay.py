@@ -1,0 +1,77 @@
+"""One frame, stage by stage."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from linksim.arrays import Complex
+from linksim.csi import Csi
+from linksim.link.air import SENT
+from linksim.link.equaliser import NOTHING, equalise
+from linksim.link.frames import simulate
+from linksim.link.receiver import Attempt, Chain
+from linksim.link.spec import Link
+from linksim.link.stopwatch import Stopwatch
+from linksim.phy.code import Code
+from linksim.phy.qam import from_planes
+
+
+@dataclass(frozen=True)
+class Step:
+    """One stage in one pass. Over several fades, an SINR is the harmonic mean of the symbols' SINRs."""
+
+    receiver: int
+    user: int
+    stream: int
+    pass_number: int
+    code: Code
+    expected_sinr_db: float  # what the receiver assumes, with the joint demapper's partner counted as interference
+    measured_sinr_db: float  # from the distance to the symbols that were sent
+    before: Complex  # (symbol,) equalised, with nothing cancelled
+    after: Complex  # (symbol,) what the demapper gets
+    sent: Complex  # (symbol,)
+    iterations: int | None  # None, like the next two, where the stream was only sliced
+    crc_passed: bool | None
+    wrong_bits: int | None
+
+
+def _db(inverse: float) -> float:
+    return float(-10 * np.log10(max(inverse, 1e-30)))
+
+
+def _step(chain: Chain, attempt: Attempt) -> Step:
+    at, stage = chain.reception, attempt.stage
+    stream, symbols = at.receiver.stages[stage].stream, int(at.edges[-1])
+
+    def equalised(subtract: np.ndarray) -> np.ndarray:
+        nobody, frames = np.array([-1]), attempt.frames
+        return equalise(at.samples, at.sent.symbols, at.edges, attempt.row, stream, subtract, nobody, frames)[0].copy()
+
+    before, after = equalised(np.full_like(chain.view(stage), NOTHING)), equalised(chain.view(stage))
+    sent = from_planes(at.sent.symbols[SENT, stream, 0], symbols)
+    decoded = attempt.iterations is not None
+    return Step(
+        at.receiver.number,
+        *at.design.layout.streams[stream],
+        attempt.pass_number,
+        at.sent.codecs[at.sent.choice[0, stream]].code,
+        _db(np.mean(1 / np.maximum(after[2, :symbols], 1e-30), dtype=float)),
+        _db(np.mean(np.abs(from_planes(after, symbols) - sent) ** 2, dtype=float)),
+        from_planes(before, symbols),
+        from_planes(after, symbols),
+        sent,
+        None if attempt.iterations is None else int(attempt.iterations[0]),
+        bool(chain.outcome.crc_passed[stage, 0]) if decoded else None,
+        int(chain.outcome.wrong_bits[stage, 0]) if decoded else None,
+    )
+
+
+def replay(link: Link, csi: Csi, seed: int, unit: int, frame: int) -> tuple[list[Step], set[tuple[int, int, int]]]:
+    """The steps of one frame of a unit, and the (receiver, user, stream) that its genie gets wrong."""
+    steps: list[Step] = []
+    (batch,) = simulate(
+        link, csi, seed, unit, range(frame, frame + 1), Stopwatch(), lambda *seen: steps.append(_step(*seen))
+    )
+    layout = batch.design.layout
+    lost = np.flatnonzero(batch.genie_wrong[:, 0])
+    return steps, {(int(layout.stage_receiver[each]), *layout.streams[layout.stage_stream[each]]) for each in lost}

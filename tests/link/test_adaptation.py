@@ -1,0 +1,85 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from linksim import schemes
+from linksim.csi import Antennas
+from linksim.design import Gains, weakest_stage
+from linksim.link.ladder import make_ladder, stage_target
+from linksim.link.loading import cap_powers, load_powers
+from linksim.link.settings import AdaptiveCoding
+
+ADAPTIVE = {"coding.adaptive": True, "coding.symbols": 64}
+
+
+def joined(batches, name):
+    return np.concatenate([getattr(batch, name) for batch in np.atleast_1d(batches)], axis=1)
+
+
+@pytest.mark.parametrize(
+    ("direction", "snr_db", "settings"),
+    [
+        ("downlink", 5, {"power.allocation": "optimal"}),
+        ("downlink", 20, {"coding.target_bler": 0.01}),
+        ("downlink", 12, {"receiver.cancellation": "none"}),
+        ("downlink", 12, {"channel.blocks": 4}),
+        ("uplink", 15, {"power.allocation": "optimal", "coding.target_bler": 0.01}),
+        ("uplink", 10, {"scheme.name": "mmse"}),
+    ],
+    ids=str,
+)
+def test_each_user_meets_the_target(send, direction, snr_db, settings):
+    batches, target = (
+        send(direction, (4, 4, 6), snr_db, 1500, ADAPTIVE | settings),
+        settings.get("coding.target_bler", 0.1),
+    )
+    layout = np.atleast_1d(batches)[0].design.layout
+    for user in (1, 2):
+        own = layout.own_stage[layout.stream_user == user]
+        sent, lost = joined(batches, "decoded")[own].sum(), joined(batches, "wrong")[own].sum()
+        assert sent > 1000 and 0 < lost < 1.5 * target * sent
+
+
+@pytest.mark.parametrize("direction", ["downlink", "uplink"])
+@pytest.mark.parametrize("allocation", ["fixed", "optimal"])
+def test_the_mcs_is_the_highest_that_every_stage_takes(send, direction, allocation):
+    batch = send(direction, (4, 4, 6), 6, 200, ADAPTIVE | {"power.allocation": allocation})
+    layout, powers = batch.design.layout, batch.design.precoding.powers
+    ladder = make_ladder(layout, AdaptiveCoding(64))
+    rung = (weakest_stage(layout, batch.design.sinr())[..., None] >= ladder.needs[0]).sum(axis=2) - 1
+    assert np.array_equal(batch.choice, np.where(rung < 0, -1, ladder.rungs[0, rung]))
+    assert (batch.choice < 0).any() and not powers[batch.choice < 0].any()
+    assert all(powers[:, layout.stream_budget == budget].sum(axis=1).max() < 1 + 1e-9 for budget in (0, 1))
+
+
+def test_the_stage_target_allows_for_errors_that_spread():
+    layout = schemes.layout(schemes.SchemeSpec("st", "downlink", Antennas(4, 4, 6)))
+    assert stage_target(layout, 0.1) == pytest.approx(0.1 / ((1 + 2 + 4 + 6) / 4))
+
+
+def two_private_streams(signal):
+    layout = schemes.layout(schemes.SchemeSpec("st", "downlink", Antennas(1, 1, 2)))
+    return Gains(layout, np.array(signal, float), np.zeros((len(signal), 2, 2)))
+
+
+NEEDS, WORTH = np.tile(2.0 ** np.arange(1, 7) - 1, (2, 1)), np.tile(np.arange(1.0, 7), (2, 1))
+
+
+def test_power_that_the_top_mcs_cannot_use_goes_to_the_other_stream():
+    gains, even = two_private_streams([[10, 1e4], [10, 50]]), np.full((2, 2), 0.5)
+    powers = load_powers(gains, even, NEEDS, WORTH, free=False)
+    assert (gains.sinr(powers)[0] >= [7, 63]).all() and powers[0, 1] < 0.01
+    assert np.allclose(powers[1], 0.5)
+    assert np.allclose(cap_powers(gains, even, np.array([100.0, 100.0])), [[0.99, 0.01], [0.5, 0.5]])
+
+
+def test_free_loading_finds_what_brute_force_finds():
+    gains = two_private_streams(10 ** np.random.default_rng(1).uniform(0, 2.5, (200, 2)))
+    start = np.full((200, 2), 0.01)
+    got = (
+        np.log2(1 + gains.sinr(load_powers(gains, start, NEEDS, WORTH, free=True))).clip(max=6).astype(int).sum(axis=1)
+    )
+    levels = np.array(list(itertools.product(range(7), repeat=2)))
+    fits = ((2.0**levels - 1) * 1.0001 / gains.signal[:, None]).sum(axis=2) <= 1
+    assert np.array_equal(got, (fits * levels.sum(axis=1)).max(axis=1))

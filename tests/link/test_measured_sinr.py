@@ -1,0 +1,119 @@
+"""What reaches each demapper, against what the formula says and the demapper assumes."""
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from linksim.link.air import SENT, SLICED
+from linksim.phy.qam import from_planes
+
+GENIE = {"receiver.cancellation": "genie"}
+
+
+def error_ratios(send, direction, antennas, snr_db, frames, settings):
+    """By (receiver, stage, pass): per frame, the measured error power over the assumed one; and the assumed SINR."""
+    ratios, assumed = {}, {}
+
+    def observe(chain, attempt):
+        at = chain.reception
+        symbols, stream = at.edges[-1], at.receiver.stages[attempt.stage].stream
+        error = from_planes(attempt.received, symbols) - from_planes(
+            at.sent.symbols[SENT, stream, attempt.frames], symbols
+        )
+        key, precision = (at.index, attempt.stage, attempt.pass_number), attempt.received[:, 2, :symbols]
+        ratios.setdefault(key, []).extend((np.abs(error) ** 2 * precision).mean(axis=1))
+        assumed.setdefault(key, []).extend(precision[:, at.edges[:-1]].ravel())
+
+    batch = send(direction, antennas, snr_db, frames, settings, observe)
+    return {key: np.array(each) for key, each in ratios.items()}, assumed, batch
+
+
+def assert_unbiased(ratios, slack=0.0):
+    for key, each in ratios.items():
+        if len(each) > 30:
+            assert abs(each.mean() - 1) < 4.5 * each.std() / np.sqrt(len(each)) + slack, key
+
+
+@pytest.mark.parametrize(
+    ("direction", "antennas", "settings"),
+    [
+        ("downlink", (4, 4, 6), {}),
+        ("downlink", (2, 2, 6), {}),
+        ("downlink", (5, 3, 2), {"channel.blocks": 7}),
+        ("downlink", (1, 1, 1), {}),
+        ("uplink", (4, 4, 6), {}),
+        ("uplink", (2, 4, 4), {"scheme.order": "1-2", "power.allocation": "balanced"}),
+        ("uplink", (3, 5, 2), {}),
+        *[("uplink", (2, 2, 4), {"scheme.name": name}) for name in ("zf", "mmse", "svd", "gsvd", "oma", "st-plus")],
+        *[("downlink", (4, 4, 6), {"scheme.name": name}) for name in ("gsvd", "ua-sd", "oma", "st-plus")],
+    ],
+)
+def test_each_stages_measured_sinr_is_the_formulas(send, direction, antennas, settings):
+    ratios, assumed, batch = error_ratios(send, direction, antennas, 14, 100, GENIE | settings)
+    assert np.allclose(np.array(list(assumed.values())).T, batch.design.sinr(), rtol=1e-4)
+    assert_unbiased(ratios)
+    assert all(np.abs(each - 1).max() < 6 / np.sqrt(64) for each in ratios.values())
+
+
+@pytest.mark.parametrize("direction", ["downlink", "uplink"])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"csi.tx_error": 0.05},
+        {"csi.tx_error": 0.02, "csi.rx_error": 0.02},
+        {"csi.tx_error": 0.1, "csi.rx_error": 0.02, "receiver.passes": 2},
+        {"csi.tx_error": 0.02, "csi.rx_error": 0.02, "channel.correlation": "medium"},
+        {"csi.rx_error": 0.02},
+    ],
+    ids=str,
+)
+def test_the_demapper_knows_what_estimate_errors_leak(send, direction, settings):
+    ratios, _, _ = error_ratios(send, direction, (4, 4, 6), 25, 1500, GENIE | settings)
+    # A second pass sees only the frames that failed, which had more than their share of error.
+    assert_unbiased({key: each for key, each in ratios.items() if key[2] == 1}, slack=0.02)
+
+
+@pytest.mark.parametrize("policy", ["none", "crc"])
+@pytest.mark.parametrize(("direction", "antennas"), [("downlink", (4, 4, 6)), ("uplink", (2, 2, 4))])
+def test_what_is_left_uncancelled_counts_as_noise(send, direction, antennas, policy):
+    settings = {"receiver.cancellation": policy} | ({"receiver.passes": 2} if policy == "crc" else {})
+    ratios, _, batch = error_ratios(send, direction, antennas, 3, 400, settings)
+    assert batch.wrong.any()
+    if policy == "none":  # it cancels its own user's wrong words, so look at the first stage of each user
+        users = batch.design.layout.stream_user[batch.design.layout.stage_stream]
+        ratios = {
+            key: each for key, each in ratios.items() if key[1] == 0 or (key[0] == 0 and key[1] == users.argmin())
+        }
+    assert_unbiased(ratios, slack=0.02)
+
+
+def test_uncoded_siso_noma_with_symbol_level_sic_has_its_closed_form(send):
+    far_share, snr_db, frames = 0.8, 7.0, 600
+    wrong = {}
+
+    def observe(chain, attempt):
+        sent, stream = chain.reception.sent, chain.reception.receiver.stages[attempt.stage].stream
+        decided = attempt.received if attempt.iterations is not None else sent.symbols[SLICED, stream]
+        signs = np.sign(decided[:, :2, :128]) != np.sign(sent.symbols[SENT, stream, :, :2, :128])
+        wrong[chain.reception.receiver.number, stream + 1] = signs.mean()
+
+    settings = {
+        "channel.model": "awgn",
+        "channel.distance_m": [100, 50],
+        "coding.modulation": ["qpsk", "qpsk"],
+        "receiver.cancellation": "symbol",
+    }
+    send("downlink", (1, 1, 1), snr_db, frames, settings, observe)
+
+    def levels(snr):  # per axis, in noise deviations
+        return np.sqrt(far_share * snr), np.sqrt((1 - far_share) * snr)
+
+    q, snr = norm.sf, 10 ** (snr_db / 10)
+    (a, b), (c, d) = levels(snr), levels(4 * snr)
+    expected = {
+        (1, 1): (q(a + b) + q(a - b)) / 2,
+        (2, 1): (q(c + d) + q(c - d)) / 2,
+        (2, 2): q(d) + (q(2 * c + d) - q(c + d) + q(c - d) - q(2 * c - d)) / 2,
+    }
+    for stage, rate in expected.items():
+        assert abs(wrong[stage] - rate) < 4 * np.sqrt(rate / (frames * 256)), stage

@@ -1,0 +1,99 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from linksim.studies.link.cost import cost_table
+
+STAGE = ["receiver", "user", "stream"]
+INDUCED = ["induced_by_self", "induced_by_sic", "induced_by_both", "induced_by_residue"]
+
+
+@pytest.mark.parametrize("passes", [1, 2])
+@pytest.mark.parametrize("policy", ["hard", "genie", "none", "crc", "symbol", "soft"])
+@pytest.mark.parametrize("name", ["downlink-446", "uplink-224"])
+def test_the_counts_agree(run, name, policy, passes):
+    result = run(name, [5], 600, {"receiver.cancellation": policy, "receiver.passes": passes})
+    streams, pairs, users = result.streams.set_index(STAGE), result.propagation, result.users
+    summed = pairs.groupby(STAGE)[["errors", "induced_errors"]].sum().loc[streams.index]
+    assert summed["errors"].tolist() == streams["block_errors"].tolist()
+    assert (
+        summed["induced_errors"].tolist() == streams["induced_errors"].tolist() == streams[INDUCED].sum(axis=1).tolist()
+    )
+    assert (streams["genie_only_errors"] >= 0).all() and streams["block_errors"].sum() > 50
+
+    starts = pairs.drop_duplicates(["receiver", "first_user", "first_stream"]).groupby("receiver")["first_errors"].sum()
+    if name == "downlink-446":  # receiver 1 decodes user 1's streams and nothing else
+        assert starts[1] == users["frame_errors"][0]
+    else:
+        assert users["frame_errors"].max() <= starts[0] <= users["frame_errors"].sum()
+    if passes == 1:
+        assert not streams.groupby("receiver")["induced_errors"].first().any()
+    assert streams["induced_errors"].any() == (policy != "genie")
+    if passes == 1 and policy in ("hard", "crc", "soft"):
+        assert not streams["induced_by_residue"].any()
+    if policy in ("none", "symbol"):
+        assert not streams[["induced_by_sic", "induced_by_both"]].any(axis=None)
+
+    spread = result.failed_streams.assign(blocks=lambda rows: rows["failed_streams"] * rows["frames"]).groupby("user")
+    assert spread["frames"].sum().tolist() == [600, 600]
+    assert spread["blocks"].sum().tolist() == users["block_errors"].tolist()
+
+
+def test_first_errors_add_up_to_the_frames_with_an_error(run):
+    result = run("uplink-224", [16], 400)
+    failed = result.failed_frames
+    assert failed.groupby("user").size().tolist() == result.users["frame_errors"].tolist()
+    first = result.propagation.drop_duplicates(["first_user", "first_stream"])
+    assert first["first_errors"].sum() == failed["frame"].nunique() > 10
+
+
+def test_sources_follow_the_decoding_order(run):
+    streams = run("uplink-224", [8], 1000).streams.set_index(["user", "stream"])
+    assert streams.loc[(2, 1), "induced_by_self"] == streams.loc[(2, 1), "induced_errors"] > 0
+    assert streams.loc[(1, 2), "induced_by_sic"] == streams.loc[(1, 2), "induced_errors"] > 0
+    assert streams.loc[(1, 1), "induced_by_both"] > 0
+
+
+def test_the_estimates_residue_is_a_cause_of_its_own(run):
+    exact = run("uplink-224", [30], 600)
+    assert not exact.streams["estimate_errors"].any() and not exact.residual["estimate_residual"].any()
+    result = run("uplink-224", [30], 600, {"csi.tx_error": 0.05, "csi.rx_error": 0.05})
+    streams = result.streams
+    assert streams["estimate_errors"][0] == 0 and streams["estimate_errors"][2] > 0.5 * streams["own_errors"][2] > 10
+    assert np.allclose(result.residual["estimate_residual"], 0.05, rtol=4 * np.sqrt(2 / (600 * 4)))
+
+
+def test_residual_factors(run):
+    def measured(policy):
+        return run("uplink-224", [6], 600, {"receiver.cancellation": policy}).residual.iloc[0]
+
+    hard, crc, soft = measured("hard"), measured("crc"), measured("soft")
+    assert crc["residual_given_error"] == 1 and crc["residual"] == crc["failed_decodes"] / 600
+    assert hard["residual"] == pytest.approx(hard["residual_given_error"] * hard["failed_decodes"] / 600)
+    assert 0 < soft["residual_given_error"] < 0.5 < hard["residual_given_error"] < 2
+    assert measured("none")["residual"] == 1 and measured("genie")["residual"] == 0
+
+
+def test_a_constant_residual_moves_the_model_and_not_the_simulation(run):
+    settings = {"channel.model": "awgn", "sweep": {"snr_db": [10], "receiver.residual_factor": [0, 0.1]}}
+    users = run("siso-noma", [10], 32, settings).users.query("user == 2")
+    assert np.allclose(users["gaussian_bpcu"], np.log2(1 + 250 * 0.2 / (1 + np.array([0, 0.1]) * 250 * 0.8)))
+    assert users["outage"].tolist() == [0, 1] and users["block_errors"].tolist() == [0, 0]
+
+
+def test_the_cost_is_the_distance_between_the_curves():
+    snr_db = np.arange(0.0, 20, 3)
+    real, genie = 10 ** (-(snr_db - 2.5) / 10), 10 ** (-snr_db / 10)
+    curves = {"bler": real, "genie_bler": genie}
+    bounds = {
+        f"{name}_{end}": each * factor
+        for name, each in curves.items()
+        for end, factor in (("low", 0.9), ("high", 1 / 0.9))
+    }
+    users = pd.DataFrame({"scheme": "st", "snr_db": snr_db, "user": 1} | curves | bounds)
+    reached, missed = cost_table(users, ["scheme", "snr_db"]).to_dict("records")
+    half_width = np.sqrt(2) * -10 * np.log10(0.9)
+    assert [reached[key] for key in ("snr_db", "cost_low_db", "cost_db", "cost_high_db")] == pytest.approx(
+        [12.5, 2.5 - half_width, 2.5, 2.5 + half_width]
+    )
+    assert missed["status"] == "not reached" and np.isnan(missed["cost_db"])
