@@ -6,7 +6,7 @@ import numpy as np
 
 from linksim.arrays import Complex
 from linksim.channels import correlation
-from linksim.channels.fading import Batch, Fading, Pair, gaussian, steering
+from linksim.channels.fading import USERS, Batch, Fading, Pair, gaussian, steering
 from linksim.csi import EstimateError
 
 
@@ -21,12 +21,13 @@ class Flat(Fading):
     preset: bool = False  # see correlation.matrix
 
     def scattered(self, batch: Batch) -> Pair:
-        return self.matrices(batch, 0, self.fades), self.matrices(batch, 1, self.fades)
+        first, second = (self.matrices(batch.rng(user), user, batch.frames * self.fades) for user in USERS)
+        return first, second
 
-    def matrices(self, batch: Batch, user: int, per_frame: int) -> Complex:
-        """(frames * per_frame, M_k, N) independent draws of the scattered part."""
-        shape = (batch.frames * per_frame, self.antennas[user], self.antennas.bs)
-        h = gaussian(batch.rng(user), shape, 1 - self.direct_power)
+    def matrices(self, rng: np.random.Generator, user: int, draws: int) -> Complex:
+        """(draw, M_k, N) independent draws of the scattered part."""
+        shape = (draws, self.antennas[user], self.antennas.bs)
+        h = gaussian(rng, shape, 1 - self.direct_power)
         left, right = (correlation.root(*end) for end in self._ends(user))
         if right is not None:
             h = (h.reshape(-1, shape[2]) @ right).reshape(shape)

@@ -1,18 +1,21 @@
 """The 3GPP TDL and CDL models (TR 38.901, 7.7) as frequency responses. A frame's fades are adjacent subcarriers."""
 
 import functools
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from linksim.arrays import Complex, Real
-from linksim.channels.fading import USERS, Batch, Fading, Pair, steering
+from linksim.channels.fading import Batch, Fading, Pair, steering
 from linksim.channels.flat import Flat
 from linksim.csi import EstimateError
 from linksim.phy.sionna_adapter.channels import Profile, profile
 
 _QUADRATURE_POINTS = 1000
+_CHUNK_ENTRIES = 1 << 15  # clusters may far outnumber subcarriers, so only a few frames of them exist at a time
 
 
 @dataclass(frozen=True)
@@ -31,10 +34,16 @@ class _Band(Fading):
         turns = np.outer(subcarriers, table.delays) * self.spread_times_spacing
         return np.exp(-2j * np.pi * turns) * np.sqrt(table.powers / table.powers.sum())
 
-    def _over_band(self, clusters: Complex) -> Complex:
-        """(frame * cluster, M, N), each with the whole scattered power, to (frame * subcarrier, M, N)."""
-        response, (rows, columns) = self._response(), clusters.shape[-2:]
-        return (response @ clusters.reshape(-1, response.shape[1], rows * columns)).reshape(-1, rows, columns)
+    def _over_band(self, frames: int, user: int, clusters: Callable[[int, int], Complex]) -> Complex:
+        """(frame * subcarrier, M, N). `clusters(start, stop)` gives those frames' matrices, each at the whole power."""
+        response, rows, columns = self._response(), self.antennas[user], self.antennas.bs
+        per_frame = (response.shape[1], rows * columns)
+        h = np.empty((frames, self.fades, rows * columns), dtype=complex)
+        step = max(1, _CHUNK_ENTRIES // math.prod(per_frame))
+        for start in range(0, frames, step):
+            stop = min(start + step, frames)
+            np.matmul(response, clusters(start, stop).reshape(-1, *per_frame), out=h[start:stop])
+        return h.reshape(-1, rows, columns)
 
     def power_of_mean(self, fades: int) -> float:
         return float(np.linalg.norm(self._response()[:fades].mean(axis=0)) ** 2)
@@ -47,9 +56,11 @@ class Tdl(_Band, Flat):
     model = "tdl"
 
     def scattered(self, batch: Batch) -> Pair:
-        taps = len(self._table.powers)
-        first, second = (self._over_band(self.matrices(batch, user, taps)) for user in USERS)
-        return first, second
+        return self._taps(batch, 0), self._taps(batch, 1)
+
+    def _taps(self, batch: Batch, user: int) -> Complex:
+        rng, taps = batch.rng(user), len(self._table.powers)
+        return self._over_band(batch.frames, user, lambda start, stop: self.matrices(rng, user, (stop - start) * taps))
 
 
 @dataclass(frozen=True)
@@ -77,10 +88,14 @@ class Cdl(_Band):
         random = rng.bit_generator.random_raw((batch.frames, clusters, rays, 1)).view(np.uint16)
         # As in Sionna, azimuth and zenith of the direction of travel are uniform.
         heading = _unit_vector(rng.uniform(0, 2 * np.pi, batch.frames), rng.uniform(0, np.pi, batch.frames))
-        sums = np.zeros((batch.frames, clusters, self.antennas[user], self.antennas.bs), dtype=complex)
-        sum_rays(random, *_geometry(self, user), wavelengths * heading, sums)
-        sums *= np.sqrt((1 - table.direct_power) / rays)
-        return self._over_band(sums)
+
+        def summed(start: int, stop: int) -> Complex:
+            sums = np.zeros((stop - start, clusters, self.antennas[user], self.antennas.bs), dtype=complex)
+            sum_rays(random[start:stop], *_geometry(self, user), wavelengths * heading[start:stop], sums)
+            sums *= math.sqrt((1 - table.direct_power) / rays)
+            return sums
+
+        return self._over_band(batch.frames, user, summed)
 
     def line_of_sight(self, user: int) -> Complex | None:
         if not self._table.direct_power:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Literal, TypeAlias
 
+from linksim.scenario.fields import shown
 from linksim.scenario.model import KEYS, Scenario
 from linksim.scenario.sweep import SNR, curves
 from linksim.schemes.scheme import REGISTERED
@@ -123,6 +124,11 @@ def notes(scenario: Scenario, command: Command) -> list[str]:
     names += [f"the sweep of {name}" for name in scenario.sweep if name in unread]
     found = [f"`{command}` leaves to `{other}`: {', '.join(names)}."] if names else []
     points = [point for _, point in curves(scenario)]
+    found += [
+        f"{name} = {shown(value)} gives way to the sweep of that key."
+        for name, value in changed.items()
+        if name in scenario.sweep and name not in unread and name != "direction"
+    ]
     named = {*changed, *scenario.sweep}
     if "power.tx_dbm" in named and SNR in scenario.sweep and all(point.direction == "downlink" for point in points):
         found.append("power.tx_dbm changes no result here: sweeping snr_db moves the noise along with it.")

@@ -3,6 +3,7 @@
 import difflib
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 from typing import Any, TypeAlias
@@ -106,8 +107,13 @@ def text(value: Any) -> str:
     return value
 
 
+def words(value: Any) -> str:
+    """Text for display, with each run of white space as one plain space."""
+    return " ".join(text(value).split())
+
+
 def _squeezed(word: str) -> str:
-    return re.sub(r"[\s_\-\u2010-\u2015\u2212]", "", word).lower()
+    return re.sub(r"[\s_\-\u2010-\u2015\u2212]", "", unicodedata.normalize("NFKC", word)).lower()
 
 
 def choice(names: Iterable[str] | Callable[[], Iterable[str]], aliases: dict[str, str] | None = None) -> Reader:

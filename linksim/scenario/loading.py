@@ -144,6 +144,7 @@ def _overridden(values: Flat, sweep: Flat, source: Flat, changes: Mapping[str, A
     path = new_values.get("channel.path")
     if path and not find_file(path, source["base_dir"]) and (file := find_file(path)):
         new_values["channel.path"] = str(file.absolute())
+    values = {name: value for name, value in values.items() if name not in new_sweep or name == "direction"}
     values, sweep = values | new_values, sweep | new_sweep
 
     while stale := set(idle_keys(_unchecked(values, sweep, source))) - named - set(idle_before):

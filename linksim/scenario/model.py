@@ -11,7 +11,7 @@ from linksim.csi import Antennas
 from linksim.errors import InputError
 from linksim.layout import Direction
 from linksim.scenario import sections
-from linksim.scenario.fields import choice, count, nearest, printable, shown, text
+from linksim.scenario.fields import choice, count, nearest, printable, shown, words
 from linksim.scenario.sections import Section, key
 
 DEFAULT_TX_DBM = {"downlink": 30.0, "uplink": (30.0, 20.0)}
@@ -21,7 +21,7 @@ class Scenario(Section):
     """A checked scenario. Make one with `load`, and variants of it with `replace`."""
 
     direction: Direction = key(..., choice(("downlink", "uplink")), "`downlink` or `uplink`.")
-    title: str = key("", text, "Heads the plots and the report.")
+    title: str = key("", words, "Heads the plots and the report.")
     seed: int = key(1, count(0, 2**63 - 1), "Decides all random numbers.")
     antennas: sections.AntennasSection
     channel: sections.ChannelSection
@@ -109,6 +109,13 @@ def assemble(values: dict[str, Any], **rest: Any) -> Scenario:
     tables = _nested({"power.tx_dbm": DEFAULT_TX_DBM[values["direction"]]} | values)
     parts: dict[str, Any] = {name: model.model_construct(**tables.get(name, {})) for name, model in SECTIONS.items()}
     return Scenario.model_construct(**(tables | parts | rest))
+
+
+def with_values(scenario: Scenario, values: dict[str, Any]) -> Scenario:
+    """A quick, unchecked copy with some dotted keys changed."""
+    tables = _nested(values)
+    parts = {name: getattr(scenario, name).model_copy(update=tables[name]) for name in tables if name in SECTIONS}
+    return scenario.model_copy(update=tables | parts)
 
 
 def _nested(values: dict[str, Any]) -> dict[str, Any]:

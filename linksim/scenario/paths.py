@@ -14,7 +14,7 @@ from linksim.scenario.fields import nearest
 
 def find_file(typed: str, folder: Path = Path()) -> Path | None:
     """What `typed` names from `folder`: as it stands, with Windows separators, or with accents in macOS's form."""
-    portable = typed.strip().replace("\\", "/")
+    portable = typed.strip().replace("\\", "/").replace("\u00a0", " ")
     for spelling in (typed, portable, *(unicodedata.normalize(form, portable) for form in ("NFC", "NFD"))):
         path = folder / (os.path.expanduser(spelling) if "\0" not in spelling else spelling)
         if os.path.exists(path) and not is_folder(path):

@@ -16,7 +16,7 @@ from linksim.scenario.channel_settings import Loaded, channel_of, fades_of
 from linksim.scenario.effects import Command, has_coded_region, other_commands_keys
 from linksim.scenario.fields import shown
 from linksim.scenario.link_settings import adaptive_coding, check_adaptive, coding_of, rule_of
-from linksim.scenario.model import Scenario
+from linksim.scenario.model import Scenario, with_values
 from linksim.scenario.sections import scheme_names
 from linksim.scenario.sweep import SNR, curves, label
 
@@ -78,9 +78,7 @@ def _along_snr(chosen: dict[str, Any], curve: Scenario, command: Command, loaded
     swept = {name: label(value) for name, value in chosen.items() if name != "scheme.name"}
     for snr_db in curve.sweep.get(SNR, (received_dbm[0] - curve.channel.noise_dbm,)):
         noise_dbm = received_dbm[0] - snr_db if curve.sweep else curve.channel.noise_dbm
-        alone = curve.model_copy(
-            update={"sweep": {}, "channel": curve.channel.model_copy(update={"noise_dbm": noise_dbm})}
-        )
+        alone = with_values(curve, {"sweep": {}, "channel.noise_dbm": noise_dbm})
         labels = {"scheme": spec.name} if command == "run" else {}
         labels |= {SNR: snr_db if curve.sweep else round(snr_db, 4)} | swept
         points.append(Point(labels, alone, _snr(snr_db, received_dbm, coded), channel, spec, rule, coding))

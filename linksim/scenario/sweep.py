@@ -9,7 +9,7 @@ from typing import Any
 from linksim.errors import InputError
 from linksim.scenario import limits
 from linksim.scenario.fields import number, shown
-from linksim.scenario.model import Scenario, assemble, known_key, read_value
+from linksim.scenario.model import DEFAULT_TX_DBM, Scenario, known_key, read_value, with_values
 
 SNR = "snr_db"
 RANGE_KEYS = ("from", "to", "step")
@@ -86,8 +86,13 @@ def curves(scenario: Scenario, without: frozenset[str] = frozenset()) -> Iterato
     """Each combination of the swept keys but snr_db and `without`: its values, and its scenario."""
     axes = {name: values for name, values in scenario.sweep.items() if name != SNR and name not in without}
     left = {name: values for name, values in scenario.sweep.items() if name == SNR}
-    base = scenario.changed()
-    for combination in itertools.product(*axes.values()):
-        chosen = dict(zip(axes, combination, strict=True))
-        values = base | {name: read_value(name, value) for name, value in chosen.items()}
-        yield chosen, assemble(values, sweep=left, source_name=scenario.source_name, base_dir=scenario.base_dir)
+    base = scenario.model_copy(update={"sweep": left})
+    if "direction" in axes and "power.tx_dbm" not in (*scenario.changed(), *axes):
+        implied = {way: {"power.tx_dbm": DEFAULT_TX_DBM[way]} for way in axes["direction"]}
+    else:
+        implied = {}
+    options = [[(name, value, read_value(name, value)) for value in values] for name, values in axes.items()]
+    for combination in itertools.product(*options):
+        stored = {name: value for name, _, value in combination}
+        chosen = {name: value for name, value, _ in combination}
+        yield chosen, with_values(base, stored | implied.get(stored.get("direction"), {}))

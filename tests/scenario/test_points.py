@@ -92,6 +92,12 @@ def test_one_file_serves_both_commands():
     assert notes(made, "run") == ["`run` leaves to `region`: coding.target_bler."]
 
 
+def test_a_value_that_a_sweep_replaces_is_mentioned():
+    made = scenario(power__far_share=0.6, sweep={"power.far_share": [0.7]})
+    assert expand(made, "run")[0].rule.far_share == 0.7
+    assert notes(made, "run") == ["power.far_share = 0.6 gives way to the sweep of that key."]
+
+
 def test_a_key_needs_an_effect_at_one_point_only():
     made = scenario(channel__k_factor_db=0, sweep={"channel.model": ["rayleigh", "rician"]})
     rayleigh, rician = expand(made, "run")
@@ -219,6 +225,7 @@ def test_refusals(keys, message):
         ({"sweep": {"snr_db": [0, 5]}}, {"snr_db": 3}, {"sweep": {"snr_db": 3}}),
         ({"sweep": {"snr_db": [0, 5]}}, {"sweep.snr_db": None}, {}),
         ({"sweep": {"snr_db": [0, 2, 4]}}, {"sweep.snr_db.to": 6}, {"sweep": {"snr_db": [0, 2, 4, 6]}}),
+        ({"seed": 5}, {"sweep.seed": [2, 3]}, {"sweep": {"seed": [2, 3]}}),
         ({"channel.noise_dbm": -9}, {"sweep.snr_db": [1]}, {"sweep": {"snr_db": 1}}),
         ({"coding": {"modulation": "64qam", "rate": 0.3}}, {"coding.mcs": 4}, {"coding.mcs": 4}),
         ({"coding.mcs": [4, 17]}, {"coding.rate": 0.3}, {"coding": {"modulation": ["qpsk", "64qam"], "rate": 0.3}}),

@@ -26,7 +26,7 @@ gap = true
 """
 
 RETYPED = {
-    "no-break spaces": (" = ", "\u00a0=\u202f"),
+    "no-break spaces": (" ", "\u00a0"),
     "zero-width space": ("[stop]", "\u200b[stop]"),
     "curly quotes": ('"qpsk"', "“qpsk”"),
     "one curly quote": ('"16qam"', '"16qam”'),
@@ -43,6 +43,7 @@ RETYPED = {
     "leading point": ("0.25", ".25"),
     "16-QAM": ("16qam", "16-QAM"),
     "QAM 16": ("16qam", "QAM 16"),
+    "full-width letters": ("qpsk", "ｑｐｓｋ"),
     "4-QAM": ("qpsk", "4-QAM"),
     "value's case": ("downlink", "DownLink"),
     "key's case": ("noise_dbm", "Noise-dBm"),

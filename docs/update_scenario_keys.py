@@ -1,0 +1,32 @@
+"""Write the tables of keys in docs/scenario.md from the scenario model: python docs/update_scenario_keys.py"""
+
+from itertools import groupby
+from pathlib import Path
+
+from linksim.scenario.fields import shown
+from linksim.scenario.model import KEYS
+
+PAGE = Path(__file__).with_name("scenario.md")
+START, END = "<!-- keys: written by update_scenario_keys.py -->\n", "<!-- end of keys -->"
+
+
+def tables() -> str:
+    lines = []
+    for section, names in groupby(KEYS, key=lambda name: name.rpartition(".")[0]):
+        lines += ["", f"### [{section}]" if section else "### Top level", "", "| key | default | meaning |"]
+        lines.append("|---|---|---|")
+        for name in names:
+            field = KEYS[name]
+            default = (
+                "required" if field.is_required() else "" if field.default is None else f"`{shown(field.default)}`"
+            )
+            lines.append(f"| `{name.rpartition('.')[2]}` | {default} | {field.description} |")
+    return "\n".join(lines) + "\n\n"
+
+
+def updated(page: str) -> str:
+    return page[: page.index(START)] + START + tables() + page[page.index(END) :]
+
+
+if __name__ == "__main__":
+    PAGE.write_text(updated(PAGE.read_text(encoding="utf-8")), encoding="utf-8")
