@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -59,3 +60,42 @@ def dask_cluster(workers=2):
             for process in started:
                 process.kill()
                 process.wait()
+
+
+def start_linksim(*arguments):
+    """In a process group of its own, with Ctrl-C enabled, as a shell starts it."""
+    return psutil.Popen(
+        [*LINKSIM, *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+
+
+def press_ctrl_c(process):
+    os.killpg(process.pid, signal.SIGINT)
+
+
+def group_members(process):
+    """Who is still alive of all that this process started, also after its own death."""
+    found = []
+    for each in psutil.process_iter():
+        with contextlib.suppress(ProcessLookupError):
+            if os.getpgid(each.pid) == process.pid:
+                found.append(each)
+    return alive(found)
+
+
+def local_workers(process):
+    found = []
+    for each in group_members(process):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if "LokyProcess" in " ".join(each.cmdline()):
+                found.append(each)
+    return found
+
+
+def tables(folder):
+    return {file.name: file.read_bytes() for file in Path(folder).glob("*.csv")}

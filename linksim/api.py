@@ -78,6 +78,8 @@ def simulate(
     watcher: Watcher,
 ) -> Result:
     scenario, folder = _scenario(source), None if out is None else _folder(out)
+    if folder is not None:
+        files.refuse_storeless_tables(folder)
     with runner.execute(scenario, command, folder, open_workers(workers, scheduler, executor), watcher) as outcome:
         result = Result.of(outcome)
         if folder is not None:

@@ -5,6 +5,7 @@ import sys
 
 from linksim.errors import InputError
 from linksim.montecarlo.errors import RunError
+from linksim.montecarlo.interrupts import reliable_interrupts
 
 EXIT_FAILED, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
 
@@ -14,9 +15,10 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show must not end a run
     try:
-        from linksim.cli.commands import app
+        with reliable_interrupts():
+            from linksim.cli.commands import app
 
-        app(prog_name="linksim")
+            app(prog_name="linksim")
     except KeyboardInterrupt:
         sys.exit(EXIT_INTERRUPTED)
     except (InputError, RunError) as error:

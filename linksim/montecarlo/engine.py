@@ -73,6 +73,7 @@ class Engine:
         count = self._workers.count()
         if count == 0:
             self._say_once("Waiting for a worker to join the cluster.")
+            count = 1  # an adaptive cluster starts workers only for work that it sees
         while self._ready and len(self._under_way) < count * self._workers.batches_each:
             tally = self.tallies[heapq.heappop(self._ready)[1]]
             self._advance(tally)  # another job may have the same units

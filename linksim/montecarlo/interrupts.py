@@ -6,29 +6,31 @@ import threading
 from collections.abc import Callable, Iterator
 
 
+class _Handler:
+    pressed = False
+
+    def __call__(self, *_: object) -> None:
+        self.pressed = True
+        raise KeyboardInterrupt
+
+    def check(self) -> None:
+        if self.pressed:
+            raise KeyboardInterrupt
+
+
 @contextlib.contextmanager
 def reliable_interrupts() -> Iterator[Callable[[], None]]:
     """Yields a check to call often. Numba's compiler and imports may swallow the exception, or raise another."""
-    pressed = False
-
-    def handle(*_: object) -> None:
-        nonlocal pressed
-        pressed = True
-        raise KeyboardInterrupt
-
-    def check() -> None:
-        if pressed:
-            raise KeyboardInterrupt
-
-    main = threading.current_thread() is threading.main_thread()
-    ours = main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    if ours:
-        signal.signal(signal.SIGINT, handle)
+    current = signal.getsignal(signal.SIGINT)
+    handler = current if isinstance(current, _Handler) else _Handler()
+    install = current is signal.default_int_handler and threading.current_thread() is threading.main_thread()
+    if install:
+        signal.signal(signal.SIGINT, handler)
     try:
-        yield check
+        yield handler.check
     except Exception:
-        check()
+        handler.check()
         raise
     finally:
-        if ours:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+        if install:
+            signal.signal(signal.SIGINT, current)

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from linksim.montecarlo.database import file_failure
+from linksim.errors import InputError
+from linksim.montecarlo.database import FILE_NAME, file_failure
 from linksim.report import export
 from linksim.report.page import page
 from linksim.report.run import Run
@@ -17,6 +18,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PAGE_NAME = "report.html"
+
+
+def refuse_storeless_tables(folder: Path) -> None:
+    """Without a store, nothing could make such files again."""
+    names = set(os.listdir(folder)) if os.access(folder, os.R_OK) and folder.is_dir() else set()  # noqa: PTH208
+    if FILE_NAME not in names and (found := sorted(names & {"users.csv", "streams.csv", "region.csv", PAGE_NAME})):
+        raise InputError(f"{folder} holds {found[0]} but no {FILE_NAME} to resume from. Choose another --out.")
 
 
 def write_tables(run: Run, folder: Path) -> None:

@@ -1,0 +1,125 @@
+import csv
+import dataclasses
+import io
+import tomllib
+from html.parser import HTMLParser
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+from matplotlib.text import Text
+
+import linksim
+from linksim.report import export, link_plots, page, style
+from linksim.scenario import examples, from_dict
+
+HOSTILE = '_<script>alert("x")</script> $\\frac{$ & 漢\n\x1b[2J'
+
+
+def simulate(changes):
+    return linksim.run(linksim.load("siso-noma", {"stop.frames": 200} | changes), workers=1)
+
+
+@pytest.fixture(scope="module")
+def result():
+    return simulate({"sweep.snr_db": [15, 80, 5]})
+
+
+def texts(figure):
+    return " ".join(each.get_text().replace("\n", " ") for each in figure.findobj(Text))
+
+
+def drawn(axes, **properties):
+    lines = [line for line in axes.lines if all(getattr(line, f"get_{k}")() == v for k, v in properties.items())]
+    return np.concatenate([line.get_xydata() for line in lines])
+
+
+def test_the_bler_plot_draws_the_table_and_a_bound_where_no_error_was_seen(result):
+    figure = result.plot()
+    for user, axes in enumerate(figure.axes, 1):
+        rows = result.users.query(f"user == {user}").sort_values("snr_db")
+        assert (rows["block_errors"] > 0).tolist()[::2] == [True, False]
+        for line, column in (("-", "bler"), ("--", "genie_bler"), (":", "outage")):
+            expected = rows[["snr_db"]].assign(y=rows[column].replace(0, np.nan))
+            np.testing.assert_array_equal(drawn(axes, linestyle=line), expected)
+        assert [80, rows["bler_high"].iloc[-1]] in drawn(axes, marker="v").tolist()
+        bars = np.array(axes.collections[0].get_segments())[:, :, 1]
+        np.testing.assert_array_equal(bars, rows.query("block_errors > 0")[["bler_low", "bler_high"]])
+    assert "upper bound" in texts(figure) and "were off" not in texts(figure)
+
+
+def test_the_goodput_plot_sums_the_users(result):
+    total = result.users.groupby("snr_db")["goodput_bpcu"].sum().reset_index()
+    np.testing.assert_allclose(drawn(result.plot("goodput").axes[2], linestyle="-"), total)
+    with pytest.raises(linksim.InputError, match="goodput"):
+        result.plot("god")
+
+
+def test_plots_and_summary_say_when_streams_were_off():
+    off = simulate({"sweep.snr_db": [10], "power.allocation": "given", "power.shares": [[1], [0]]})
+    assert all("Streams were off" in texts(figure) for figure in link_plots.figures([off]).values())
+    assert "off" in repr(off).splitlines()[1]
+
+
+@pytest.mark.parametrize(
+    ("sweep", "axis", "names"),
+    [
+        ({"sweep.power.far_share": [0.7, 0.9]}, "power.far_share", ["SNR 10 dB"]),
+        ({"sweep.receiver.cancellation": ["hard", "crc"]}, "receiver.cancellation", ["crc"]),
+        ({"sweep.seed": [1, 2, 3, 4], "sweep.snr_db": [5, 10]}, "SNR (dB)", ["seed = 4", "BLER with the genie"]),
+    ],
+)
+def test_each_sweep_gets_an_axis_and_names(sweep, axis, names):
+    figure = simulate({"sweep.snr_db": [10]} | sweep).plot()
+    assert figure.axes[-1].get_xlabel() == axis
+    assert all(name in texts(figure) for name in [*names, "SNR = P /"])
+
+
+def test_users_text_stays_text_in_plots_pages_and_summaries(result):
+    tables = {name: table.assign(scheme=HOSTILE) for name, table in result.tables.items()}
+    hostile = dataclasses.replace(
+        result, label=HOSTILE, scenario=result.scenario | {"title": HOSTILE}, notes=[HOSTILE], tables=tables
+    )
+    figure = hostile.plot(beside=[result])
+    picture = style.png(figure, dpi=40)  # unescaped, the mathematics would fail to parse
+    assert "alert" in figure.legends[0].get_texts()[0].get_text()
+    assert "\x1b" not in repr(hostile)
+
+    class Reader(HTMLParser):
+        tags, links, text = set(), [], ""
+
+        def handle_starttag(self, tag, attributes):
+            self.tags.add(tag)
+            self.links += [value for name, value in attributes if name in ("src", "href")]
+
+        def handle_data(self, data):
+            self.text += data
+
+    reader = Reader()
+    reader.feed(page.page([hostile, result], {HOSTILE: picture}) + hostile._repr_html_())
+    assert "script" not in reader.tags and HOSTILE in reader.text and "SNR = P /" in reader.text
+    assert [link[:15] for link in reader.links] == ["data:image/png;"] * 2
+
+
+def test_csv_keeps_numbers_exact_and_formulas_inert():
+    table = pd.DataFrame({"name": ["=1+1", "@a", "-b", 'c,"d"\n'], "snr_db": [-6, 0.1 + 0.2, np.nan, 1e-300]})
+    rows = list(csv.reader(io.StringIO(export.csv(table).decode())))
+    assert rows == [["name", "snr_db"], ["'=1+1", "-6.0"], ["'@a", repr(0.1 + 0.2)], ["'-b", ""], ['c,"d"\n', "1e-300"]]
+
+
+def test_the_mat_file_holds_every_table(tmp_path):
+    result = simulate({"sweep.snr_db": [10], "sweep.power.far_share": [0.7, 0.9]})
+    assert result.cost.empty
+    result.to_mat(tmp_path / "new" / "all.mat")
+    stored = scipy.io.loadmat(tmp_path / "new" / "all.mat", simplify_cells=True)
+    assert set(result.tables) < set(stored) and "SNR = P /" in stored["snr_definition"]
+    for column in result.users:
+        np.testing.assert_array_equal(stored["users"][column.replace(".", "_")], result.users[column].to_numpy())
+
+
+@pytest.mark.parametrize("name", examples())
+def test_the_written_scenario_reads_back(name):
+    scenario = linksim.load(name, {"title": 'é "\\ 😀 #'})
+    written = tomllib.loads(export.toml(scenario.to_dict()))
+    assert from_dict(written, scenario.base_dir).to_dict() == scenario.to_dict()
