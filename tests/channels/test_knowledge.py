@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 from scipy.special import j0
 
+from linksim import schemes
+from linksim.design import arrival
+
 FRAMES = 10_000
 TOLERANCE = 4.5 / np.sqrt(FRAMES)
 SMALL = {"bs": 3, "users": [2, 2]}
@@ -119,3 +122,28 @@ def test_lmmse_is_as_good_as_a_regression_on_the_ls_estimate(draw, channel):
     measured = np.mean(np.abs(lmmse.rx.h[0] - lmmse.true.h[0]) ** 2)
     assert measured == pytest.approx(least, rel=0.005)
     assert_declared(lmmse, lmmse.rx)
+
+
+@pytest.mark.parametrize("direction", ["downlink", "uplink"])
+@pytest.mark.parametrize(
+    ("channel", "keys"),
+    [
+        ({"model": "rician", **CORRELATED}, {"rx_error": 0.02, "tx_error": 0.1}),
+        ({"correlation": "medium"}, {"estimator": "lmmse"}),
+        ({"model": "cdl", "subcarriers": 1}, {"estimator": "lmmse"}),
+        ({"model": "cdl", "profile": "B", "subcarriers": 1}, {"rx_error": 0.02}),
+    ],
+)
+def test_the_leak_that_each_stage_assumes_is_the_real_one(point, direction, channel, keys):
+    made = point(direction=direction, channel=channel, csi=keys, sweep={"snr_db": 15})
+    csi = made.channel.unit(1, 0, 3000)(made.snr)
+    design = schemes.design(made.scheme, csi, made.snr, made.rule)
+    layout, beams, powers = design.layout, design.precoding.beams, design.precoding.powers[:, None]
+    true = [
+        combiners.conj() @ arrival(layout, receiver, csi.true, beams, made.snr).signatures
+        for combiners, receiver in zip(design.combiners, layout.receivers, strict=True)
+    ]
+    real = 1 + (np.abs(np.concatenate(true, axis=1) - design.coupling) ** 2 * powers).sum(axis=2)
+    assumed = 1 + (design.leak * powers).sum(axis=2)
+    assert assumed.mean() > 1.2
+    assert (real / assumed).mean(axis=0) == pytest.approx(1, abs=0.05)
