@@ -21,10 +21,11 @@ from benchmarks.processes import (
 )
 
 COMMANDS = {
-    "run": ["run", "downlink-446", "--set", "sweep.snr_db=[4, 10, 14, 20]", "--set", "stop.frames=100000"],
+    "run": ["run", "downlink-446", "--set", "sweep.snr_db=[4, 10, 14, 20]", "--set", "stop.frames=50000"],
     "region": ["region", "region-downlink-446", "--set", "region.draws=30000"],
 }
 BREAKS = 6
+_TINY = ["--set", "stop.frames=1", "--set", "region.draws=2", "--workers", 1]  # compiles, so that the times hold
 _moments = random.Random(1)
 
 
@@ -97,6 +98,7 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         for name in sys.argv[1:] or COMMANDS:
             command, unbroken = COMMANDS[name], Path(scratch, name)
+            finish(start_linksim(*command, *_TINY, "--out", Path(scratch, f"{name}, warm-up")))
             start = time.monotonic()
             finish(start_linksim(*command, "--out", unbroken, "--workers", 1))
             seconds = time.monotonic() - start

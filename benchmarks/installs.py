@@ -64,7 +64,7 @@ def main():
         call(sys.executable, "-m", "build", "--outdir", scratch, scratch / "clone")  # the wheel is built from the sdist
         shutil.rmtree(scratch / "clone")
 
-        programs = install(scratch / "git", f"linksim @ git+{ROOT.as_uri()}")
+        programs = install(scratch / "git", f"git+{ROOT.as_uri()}")
         expected = use(programs, scratch / "a folder with é", LINKSIM_CACHE=scratch / "cache")
         print("From a git URL: a bundled scenario runs by name, and so does a script without a guard", flush=True)
 

@@ -21,6 +21,7 @@ _GENIE: dict[str, Any] = {"linestyle": "--", "linewidth": 1.0, "fillstyle": "non
 _GAUSSIAN: dict[str, Any] = {"linestyle": ":", "linewidth": 1.2, "marker": "+", "markeredgewidth": 0.7}
 _KIND_COLOURS = (*style.COLOURS[:2], style.GREY)
 _BOUND: dict[str, Any] = {"linestyle": "none", "marker": "v", "markerfacecolor": "none", "markersize": 4.5}
+_GENIE_BOUND: dict[str, Any] = {"linestyle": "none", "marker": "1", "markersize": 6, "markeredgewidth": 0.8}
 _OFF: dict[str, Any] = {"linestyle": "none", "marker": "x", "markersize": 4.5}
 _MAX_OVERLAID = 3  # with more curves, the genie and the outage get rows of their own
 _MAX_CURVES = 20
@@ -59,8 +60,10 @@ def _bler(runs: list[Run], users: Sweep) -> Figure:
         _key("simulated, with 95% interval", marker="o", **real_colour),
         _key("genie (perfect cancellation)", marker="o", **_GENIE, **genie_colour),
         _key("Gaussian outage", **_GAUSSIAN, **outage_colour),
-        *_marks([curve.rows for curve in curves], "bler", "genie_bler"),
+        *_marks([curve.rows for curve in curves]),
     ]
+    if any(line.get_marker() == _GENIE_BOUND["marker"] for axes in grid.flat for line in axes.lines):
+        kinds.append(_key("genie without error: upper bound", **_GENIE_BOUND, **genie_colour))
     return _finish(figure, grid, runs, users, len(curves), _curve_keys(users, len(curves)) + kinds)
 
 
@@ -81,7 +84,7 @@ def _stages(runs: list[Run], streams: Sweep) -> Figure:
     _scale_to_rates(grid)
     step = 1 + (len(looks) - 1) // 16
     keys = [_key(f"user {user}, stream {stream}", **look) for (user, stream), look in list(looks.items())[::step]]
-    return _finish(figure, grid, runs, streams, len(curves), keys + _marks([everything], "bler"))
+    return _finish(figure, grid, runs, streams, len(curves), keys + _marks([everything]))
 
 
 def _goodput(runs: list[Run], users: Sweep) -> Figure:
@@ -123,7 +126,7 @@ def _draw_genie(axes: Axes, swept: Sweep, rows: pd.DataFrame, look: dict[str, An
     _draw_rate(axes, x, rows["genie_bler"], look)
     clean = ((rows["genie_bler"] == 0) & (every_bound | (rows["block_errors"] > 0))).to_numpy()
     if clean.any():
-        axes.plot(x[clean], rows["genie_bler_high"].to_numpy()[clean], color=look["color"], **_BOUND)
+        axes.plot(x[clean], rows["genie_bler_high"].to_numpy()[clean], color=look["color"], **_GENIE_BOUND)
 
 
 def _draw_rate(axes: Axes, x: Any, rates: pd.Series, look: dict[str, Any]) -> None:
@@ -159,8 +162,8 @@ def _curve_keys(swept: Sweep, shown: int) -> list[Line2D]:
     return [_key(curve.label, **style.series(index)) for index, curve in enumerate(swept.curves[:shown]) if curve.label]
 
 
-def _marks(tables: Sequence[pd.DataFrame], *rates: str) -> list[Line2D]:
-    clean = any((rows[list(rates)] == 0).to_numpy().any() for rows in tables)
+def _marks(tables: Sequence[pd.DataFrame]) -> list[Line2D]:
+    clean = any((rows["bler"] == 0).any() for rows in tables)
     off = any((rows["blocks"] == 0).any() for rows in tables)
     return [_key("no error seen: upper bound", **_BOUND)] * clean + [_key("off: no block sent", **_OFF)] * off
 
@@ -171,6 +174,8 @@ def _finish(figure: Figure, grid: Any, runs: list[Run], swept: Sweep, shown: int
         if swept.categories:
             labels = [style.plain(each) for each in swept.categories]
             axes.set_xticks(range(len(labels)), labels, rotation=30, ha="right", rotation_mode="anchor")
+    if len(only := {x for curve in swept.curves for x in swept.positions(curve.rows)}) == 1 and not swept.categories:
+        grid[-1, 0].set_xticks(list(only))
     if swept.categories:  # nothing lies between two names
         for line in (line for axes in grid.flat for line in axes.lines):
             line.set_linewidth(0.4)

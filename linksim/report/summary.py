@@ -65,8 +65,8 @@ def _cost_lines(run: Run) -> list[str]:
 def _cost(row: dict[Any, Any]) -> str:
     if pd.isna(row["cost_db"]):
         return str(row["status"])
-    low, high = ("?" if pd.isna(row[end]) else f"{row[end]:.1f}" for end in ("cost_low_db", "cost_high_db"))
-    return f"{row['cost_db']:.1f} dB ({low} to {high})"
+    low, high = ("?" if pd.isna(row[end]) else f"{row[end]:z.1f}" for end in ("cost_low_db", "cost_high_db"))
+    return f"{row['cost_db']:z.1f} dB ({low} to {high})"
 
 
 def _region_rows(run: Run) -> list[list[str]]:

@@ -58,10 +58,9 @@ class Outcome:
         notes = []
         if not self.complete:
             done = sum(record.complete for record in self.records)
-            notes.append(
-                f"Unfinished: {done} of {self.points} points reached their stop, {len(self.records) - done} are partly "
-                f"done, and {self.points - len(self.records)} did not start and have no row."
-            )
+            missing = self.points - len(self.records)
+            rest = f"; {missing} did not start, and have no row" if missing else ""
+            notes.append(f"Unfinished: only {done} of {self.points} points reached their stop{rest}.")
         if len(self.versions) > 1:
             changed = [name for name in self.versions[-1] if len({each.get(name) for each in self.versions}) > 1]
             notes.append(f"This run was extended with other versions of {', '.join(changed)}; the report lists them.")
