@@ -1,13 +1,15 @@
-"""How close st-plus comes to capacity, with Gaussian signals at the paper's setting.
+"""How close st-plus comes to capacity, and how much of its gain real codes keep, at the paper's setting.
 
 python -m benchmarks.st_plus [DRAWS]
 """
 
+import itertools
 import sys
 import time
 
 import numpy as np
 
+import linksim
 from linksim import schemes
 from linksim.arrays import Real
 from linksim.csi import Csi
@@ -58,6 +60,24 @@ def row(direction: str, antennas: tuple[int, int, int], weight: float, draws: in
     ]
 
 
+def coded_row(direction: str, antennas: tuple[int, int, int], table: int, frames: int) -> list[str]:
+    """Sum rates at optimal power and weight 1/2, with adaptive codes and real cancellation."""
+    scenario = {
+        "direction": direction,
+        "antennas": {"users": list(antennas[:2]), "bs": antennas[2]},
+        "power": {"allocation": "optimal"},
+        "coding": {"adaptive": True, "mcs_table": table},
+        "sweep": {"scheme.name": ["st", "st-plus"]},
+        "stop": {"frames": frames, "errors": frames},
+    }
+    goodput = linksim.run(scenario).users.groupby("scheme")["goodput_bpcu"].sum()
+    point, csi = setting(direction, antennas, frames)
+    plain, plus = (rates_bpcu(name, point, csi, 0.5)[0].sum(axis=1).mean() for name in ("st", "st-plus"))
+    gain = goodput["st-plus"] - goodput["st"]
+    rates = (goodput["st"], goodput["st-plus"], gain, plus - plain)
+    return [direction, str(antennas), str(table), *(f"{each:.2f}" for each in rates), f"{gain / (plus - plain):.0%}"]
+
+
 def main(draws: int = 2000) -> None:
     header = [
         "direction",
@@ -74,6 +94,11 @@ def main(draws: int = 2000) -> None:
     rows = [row("uplink", antennas, 0.5, draws) for antennas in ANTENNAS]
     rows += [row("downlink", antennas, weight, draws) for antennas in ANTENNAS for weight in WEIGHTS]
     print(f"Mean weighted rates in bpcu over {draws:,} draws; ms is st-plus's time a draw on one core.")
+    print("\n".join(aligned([header, *rows])))
+    header = ["direction", "antennas", "MCS table", "st", "st-plus", "coded gain", "Gaussian gain", "left"]
+    cases = itertools.product(("uplink", "downlink"), ANTENNAS[:2], (1, 4))
+    rows = [coded_row(*case, draws) for case in cases]
+    print(f"\nBoth users' goodput in bpcu over {draws:,} frames.")
     print("\n".join(aligned([header, *rows])))
 
 

@@ -8,7 +8,7 @@ from linksim.link.settings import AdaptiveCoding
 from linksim.report.snr import snr_definition
 from linksim.report.text import cell, point_name
 from linksim.scenario import Scenario
-from linksim.studies.check import Curve, check
+from linksim.studies.check import ENOUGH_FRAMES, Curve, check
 
 _MOST_SHOWN = 12
 _WIDTH = 110
@@ -90,5 +90,7 @@ def _findings(curve: Curve) -> list[str]:
     if found := curve.prediction:
         source = f"the noise-free SINR of {_count(found.frames, 'frame')}"
         source += ", with independent Rayleigh fades in place of the channel model" * found.stand_in
-        lines.append(_entry("", f"Predicted from {source}.") if found.floor else _entry("floor", f"none in {source}"))
+        doubt = ", too few to rule one out" * (found.frames < ENOUGH_FRAMES)
+        clear = _entry("floor", f"none seen in {source}{doubt}")
+        lines.append(_entry("", f"Predicted from {source}.") if found.floor else clear)
     return lines

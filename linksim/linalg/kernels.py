@@ -5,12 +5,14 @@ Every lane does the same exact arithmetic, and a step is skipped only where it w
 does not depend on its neighbours, to the bit.
 """
 
+from typing import Any
+
 import numba
 import numpy as np
 
 from linksim.arrays import Complex, Real
 
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
 # One signature for any strides: views cost neither a copy nor another compilation.
 _VECTORS = numba.types.Array(numba.complex128, 3, "A", readonly=True)
 _LANES = numba.float64[:, :, ::1]

@@ -58,5 +58,5 @@ def _selections(design: Design) -> list[Mask]:
     antennas = design.combiners[0].shape[2] if layout.direction == "uplink" else design.precoding.beams[0].shape[1]
     one, two = (int((layout.stream_user == user).sum()) for user in (1, 2))
     numbers = np.array([stream.number for stream in layout.streams])
-    splits = np.unique(np.linspace(antennas - two, one, 3).round()) if one + two > antennas else []
+    splits = sorted({antennas - two, (antennas - two + one) // 2, one}) if one + two > antennas else []
     return [numbers > 0, *(numbers <= np.where(layout.stream_user == 1, each, antennas - each) for each in splits)]

@@ -6,14 +6,7 @@ import numpy as np
 
 from linksim.csi import Channel
 from linksim.design import Snr
-from linksim.linalg.basis import (
-    RANK_TOLERANCE,
-    canonical_basis,
-    normalised,
-    orthonormalise,
-    singular_directions,
-    squared_norms,
-)
+from linksim.linalg.basis import canonical_basis, orthonormalise, singular_directions
 from linksim.linalg.gsvd import gsvd_beams, user_assisted_beams
 from linksim.schemes import combiners, layouts
 from linksim.schemes.scheme import Beams, Scheme, SchemeSpec
@@ -37,8 +30,7 @@ def _uplink_gsvd_beams(spec: SchemeSpec, channel: Channel, snr: Snr) -> Beams:
     beams = []
     for user, (h, own) in enumerate(zip(channel.h, private, strict=True), 1):
         rows = np.concatenate([shared, own] if user == spec.decoding_order[0] else [own, shared], axis=1) @ h.mT
-        reached = squared_norms(rows) > RANK_TOLERANCE**2 * squared_norms(h).max(axis=1, keepdims=True)
-        beams.append(normalised(rows * reached[..., None]).mT)
+        beams.append(orthonormalise(rows).mT)  # they are orthogonal already; this drops those without a dimension
     return beams[0], beams[1]
 
 

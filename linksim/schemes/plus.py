@@ -8,6 +8,7 @@ from linksim.arrays import Complex, Ints, Real
 from linksim.csi import Channel
 from linksim.design import Precoding, Snr
 from linksim.linalg.basis import normalised, singular_directions, squared_norms
+from linksim.linalg.triangular import equalising_rotation
 from linksim.power.capacity import water_fill
 from linksim.power.rule import PowerRule
 from linksim.schemes import combiners, layouts, st
@@ -28,19 +29,37 @@ def _effective(tx: Channel, snr: Snr, uplink: bool) -> list[Complex]:
     return [np.ascontiguousarray(h.conj().mT if uplink else h) for h in links]
 
 
+def _whitened(link: Complex, other: Complex) -> Complex:
+    """`link` as it looks once the noise and the signatures `other` (draw, antenna, stream) are made white."""
+    directions, strengths, _ = np.linalg.svd(other, full_matrices=False)
+    damping = 1.0 - 1.0 / np.sqrt(1.0 + strengths**2)
+    return link - (directions * damping[:, None]) @ (directions.conj().mT @ link)
+
+
+def _equalised(link: Complex, beams: Complex, powers: Real) -> tuple[Complex, Real]:
+    """The same covariance, and so the same rate, in streams of one SINR.
+
+    Eigenmodes differ so much that the strongest outruns the highest MCS while the weakest carries next to nothing.
+    """
+    active, loaded = powers > 0, beams * np.sqrt(powers)[:, None]
+    _, strengths, modes = np.linalg.svd(link @ loaded, full_matrices=False)
+    loaded = loaded @ modes.conj().mT @ equalising_rotation(np.sqrt(1.0 + strengths**2), active)
+    return np.where(active[:, None], normalised(loaded.mT).mT, beams), active * squared_norms(loaded.mT)
+
+
 def _optimise_uplink(spec: SchemeSpec, tx: Channel, snr: Snr, rule: PowerRule) -> Precoding:
     """Iterative water-filling (Yu, Rhee, Boyd and Cioffi, 2004): the users answer each other in turn."""
-    links = _effective(tx, snr, uplink=True)
-    beams, powers = {}, {}
+    links = dict(enumerate(_effective(tx, snr, uplink=True), 1))
+    first, last = spec.decoding_order
+    beams, powers, whitened = {}, {}, {}
     other = np.zeros((tx.draws, spec.antennas.bs, 1), dtype=complex)  # the other user's signatures, with power
-    for user in spec.decoding_order[::-1] * _WATER_FILLING_ROUNDS:
-        link = links[user - 1]
-        directions, strengths, _ = np.linalg.svd(other, full_matrices=False)
-        damping = 1.0 - 1.0 / np.sqrt(1.0 + strengths**2)
-        whitened = link - (directions * damping[:, None]) @ (directions.conj().mT @ link)
-        beams[user] = singular_directions(whitened).mT
-        powers[user] = water_fill(squared_norms((whitened @ beams[user]).mT))
-        other = link @ beams[user] * np.sqrt(powers[user])[:, None]
+    for user in (last, first) * _WATER_FILLING_ROUNDS:
+        whitened[user] = _whitened(links[user], other)
+        beams[user] = singular_directions(whitened[user]).mT
+        powers[user] = water_fill(squared_norms((whitened[user] @ beams[user]).mT))
+        other = links[user] @ beams[user] * np.sqrt(powers[user])[:, None]
+    for user, link in ((first, whitened[first]), (last, links[last])):
+        beams[user], powers[user] = _equalised(link, beams[user], powers[user])
     return Precoding((beams[1], beams[2]), np.concatenate([powers[1], powers[2]], axis=1))
 
 
@@ -101,7 +120,9 @@ def _optimise_downlink(spec: SchemeSpec, tx: Channel, snr: Snr, rule: PowerRule)
     found = replace(found, powers=powers * (rates > _USELESS_BPCU))
     # The search sees estimate errors as white, and rounds. The design's own rates decide, so ST is never better.
     wins = (rates * (rates > _USELESS_BPCU)) @ worth >= judged(plain) @ worth
-    one, two = (np.where(wins[:, None, None], new, old) for new, old in zip(found.beams, plain.beams, strict=True))
+    # A stream that is off keeps ST's beam, so that link adaptation can still give it power.
+    moved = (wins[:, None] & (found.powers > 0))[:, None]
+    one, two = (np.where(moved[..., layout.stream_user == k + 1], found.beams[k], plain.beams[k]) for k in (0, 1))
     return Precoding((one, two), np.where(wins[:, None], found.powers, plain.powers))
 
 

@@ -13,7 +13,7 @@ from linksim.studies.floor import Floor, Prediction, predict, predictable, work_
 
 # Work is counted, not timed, so that the answer is the same on every machine.
 _WORK = 1500.0
-_ENOUGH_FRAMES, _MOST_FRAMES = 50, 1000  # below the first, fewer curves are examined
+ENOUGH_FRAMES, _MOST_FRAMES = 50, 1000  # below the first, fewer curves are examined
 _MOST_CURVES = 12
 
 
@@ -64,7 +64,7 @@ def _frames_by_curve(points: dict[int, Point]) -> dict[int, int]:
     for count in range(min(len(indices), _MOST_CURVES), 0, -1):
         chosen = [indices[round(step * (len(indices) - 1) / max(count - 1, 1))] for step in range(count)]
         frames = int(_WORK / sum(work_per_frame(points[index]) for index in chosen))
-        if frames >= _ENOUGH_FRAMES or count == 1:
+        if frames >= ENOUGH_FRAMES or count == 1:
             return dict.fromkeys(chosen, min(max(frames, 1), _MOST_FRAMES))
     return {}
 

@@ -1,6 +1,7 @@
 """Predict the BLER that is left when the noise is gone, from the SINR of a few draws."""
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -13,12 +14,11 @@ from linksim.linalg.compiled import uncompiled
 from linksim.link.settings import FixedCoding
 from linksim.power.rule import PowerRule
 from linksim.scenario import Point
-from linksim.scenario.effects import OFDM_MODELS
 from linksim.schemes.registry import scheme_of
 
 CODE_GAP_DB = 2.0  # about how far a 5G LDPC code's waterfall lies above the Shannon limit
 _NOISE_FREE_SNR, _HIGHEST_SNR = 1e10, 1e16  # of the weaker user, and of the stronger
-_MOST_FADES = 16
+_MOST_FADES = 16  # of a frame, evenly spaced
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Floor:
 class Prediction:
     floor: Floor
     frames: int
-    stand_in: bool  # Rayleigh fades took the place of a model that loads too slowly
+    stand_in: bool  # Rayleigh fades took the place of CDL, which takes a compiled kernel
     without_rank: float  # share of the streams that had no dimension left
     with_exact_csi: Floor | None = None  # None if knowledge is exact already, or there is no floor
     with_balanced: Floor | None = None  # None if power is balanced already, or there is no floor
@@ -54,16 +54,19 @@ def work_per_frame(point: Point) -> float:
     work = 0.7 + streams * bs * max(users) / 2000 + (bs + max(users)) * bs / 1000
     if scheme_of(point.scheme).combiners_need_powers:
         work *= 4 + streams / 4
-    return work * min(point.channel.fades, _MOST_FADES)
+    drawing = sum(users) * bs / 1000
+    return work * min(point.channel.fades, _MOST_FADES) + drawing * point.channel.fades
 
 
 def predict(point: Point, frames: int) -> Prediction:
     """The floor of a `predictable` point's curve and, if there is one, what the cures leave of it."""
     assert isinstance(point.coding, FixedCoding)
     coding, channel = point.coding, point.channel
-    stand_in = point.scenario.channel.model in OFDM_MODELS
+    stand_in = point.scenario.channel.model == "cdl"
     fades = min(channel.fades, _MOST_FADES)
-    fading = Flat(channel.antennas, fades) if stand_in else replace(channel.fading, fades=fades)
+    if stand_in:
+        channel = replace(channel, fading=Flat(channel.antennas, channel.fades))
+    examined = np.arange(frames)[:, None] * channel.fades + np.arange(fades) * channel.fades // fades
     scale = min(_NOISE_FREE_SNR / min(point.snr), _HIGHEST_SNR / max(point.snr))
     snr: Snr = (scale * point.snr[0], scale * point.snr[1])
 
@@ -71,7 +74,7 @@ def predict(point: Point, frames: int) -> Prediction:
         return _floor(schemes.design(point.scheme, csi, snr, rule), coding, point.receiver.cancellation, frames)
 
     with uncompiled():
-        csi = replace(channel, fading=fading).unit(point.scenario.seed, 0, frames)(snr)
+        csi = channel.unit(point.scenario.seed, 0, frames)(snr).take(cast(slice, examined.ravel()))
         design = schemes.design(point.scheme, csi, snr, point.rule)
         beams = np.concatenate([each.any(axis=1) for each in design.precoding.beams], axis=1)
         floor = _floor(design, coding, point.receiver.cancellation, frames)
@@ -94,7 +97,7 @@ def _floor(design: Design, coding: FixedCoding, cancellation: str, frames: int) 
         kept = layout.cancelled & (stage_user[:, None] != layout.stream_user)
         gains = replace(gains, interference=gains.interference + kept * np.abs(design.coupling) ** 2)
     sinr = gains.sinr(powers).reshape(frames, -1, len(stage_user))
-    sent = (powers > 0).reshape(frames, -1, len(layout.streams)).any(axis=1)
+    sent = powers.reshape(frames, -1, len(layout.streams)).max(axis=1) > 0
     codes = [coding.codes[stream] for stream in layout.stage_stream]
 
     def failing(gap_db: float) -> Real:

@@ -1,4 +1,5 @@
 import pickle
+from pathlib import Path
 
 import cloudpickle
 import numpy as np
@@ -84,3 +85,11 @@ def test_wrong_beams_are_refused_before_any_work(beams, message):
 def test_wrong_registrations_are_refused(name, direction, sic, message):
     with pytest.raises(InputError, match=message):
         schemes.register(name, direction, matched, sic=sic)
+
+
+def test_the_example_in_the_docs_runs_as_written(capsys):
+    page = (Path(__file__).parents[2] / "docs" / "schemes.md").read_text()
+    exec(page.split("```python\n")[1].split("```")[0], {})
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()[1:]]
+    far = [float(bler) for _, _, user, bler in rows if user == "1"]
+    assert len(rows) == 4 and far[0] > far[1] > 0

@@ -52,3 +52,11 @@ def test_at_fixed_power_no_downlink_stage_is_worse_than_under_st(rayleigh, paper
         for name in ("st", "st-plus")
     )
     assert (plus >= plain * (1 - 1e-9)).all() and np.mean(plus / plain) > 1.01
+
+
+@pytest.mark.parametrize("snr", [(0.3, 1.0), (50.0, 125.0)])
+def test_an_uplink_users_streams_share_one_sinr(snr, rayleigh):
+    spec = SchemeSpec("st-plus", "uplink", Antennas(4, 4, 6))
+    design = schemes.design(spec, Csi.perfect(rayleigh(spec.antennas, 50)), snr, PowerRule("optimal"))
+    sinr = design.sinr().reshape(50, 2, 4)
+    np.testing.assert_allclose(sinr, (sinr > 0) * sinr.max(axis=2, keepdims=True), rtol=1e-7)

@@ -1,0 +1,107 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import linksim
+from linksim.cli.check import show
+from linksim.errors import InputError
+from linksim.scenario import from_dict
+from linksim.studies.check import check
+
+
+def scenario(direction, settings=()):
+    return from_dict({"direction": direction}).replace(dict(settings))
+
+
+def only_curve(direction, settings=()):
+    (curve,) = check(scenario(direction, settings)).curves
+    return curve
+
+
+@pytest.mark.parametrize(
+    ("direction", "settings", "cause", "cure"),
+    [
+        ("downlink", {"antennas.bs": 4}, "from interference:", '"balanced" removes it'),
+        ("uplink", {}, "from interference:", '"balanced" removes it'),
+        ("uplink", {"antennas.bs": 8, "csi.rx_error": 0.1}, "from errors in the channel estimates:", "[csi]"),
+        ("uplink", {"power.allocation": "balanced", "csi.tx_error": 0.2}, "from errors in the channel", "[csi]"),
+        ("downlink", {"receiver.cancellation": "none"}, "from interference:", "coding.adaptive"),
+    ],
+)
+def test_the_simulated_floor_lies_in_the_predicted_range(direction, settings, cause, cure):
+    frames = 400
+    chosen = scenario(direction, {"sweep.snr_db": [80], "stop.frames": frames, "stop.errors": frames} | settings)
+    (curve,) = check(chosen).curves
+    assert cause in curve.warnings[0] and cure in curve.warnings[0]
+    bler = linksim.run(chosen, workers=1).users["bler"].to_numpy()
+    slack = 3 * np.sqrt(bler * (1 - bler) * (1 / frames + 1 / curve.prediction.frames)) + 1 / frames
+    assert bler.max() > 0.01
+    assert (curve.prediction.floor.low - slack <= bler).all() and (bler <= curve.prediction.floor.high + slack).all()
+
+
+@pytest.mark.parametrize(
+    ("direction", "settings"),
+    [
+        ("downlink", {"antennas.bs": 4, "power.allocation": "balanced"}),
+        ("uplink", {"power.allocation": "balanced"}),
+        ("uplink", {"antennas.bs": 8}),
+        ("uplink", {"antennas.bs": 8, "csi.estimator": "ls"}),
+        ("uplink", {"scheme.name": "oma"}),
+        ("uplink", {"coding.adaptive": True}),
+    ],
+)
+def test_no_floor_no_warning(direction, settings):
+    assert only_curve(direction, settings).warnings == ()
+
+
+def test_siso_noma_floors_exactly_where_the_share_is_too_small():
+    siso = {"antennas.bs": 1, "antennas.users": [1, 1]}
+    assert only_curve("downlink", siso | {"power.far_share": 0.49}).prediction.floor.low == (1.0, 0.0)
+    assert not only_curve("downlink", siso | {"power.far_share": 0.62}).prediction.floor
+
+
+def test_streams_without_rank_and_optimal_power_with_fixed_codes_are_warned_of(tmp_path):
+    np.savez(tmp_path / "keyhole.npz", H1=np.ones((4, 6)), H2=np.ones((4, 1)) * [1, -1, 1, -1, 1, -1])
+    keyhole = {"channel.model": "file", "channel.path": str(tmp_path / "keyhole.npz")}
+    assert "lacks the rank for 75%" in only_curve("downlink", keyhole).warnings[0]
+    assert "coding.adaptive" in only_curve("downlink", {"power.allocation": "optimal"}).warnings[0]
+
+
+def test_the_report_has_streams_order_snr_and_codes(capsys):
+    show(scenario("uplink", {"sweep.snr_db": [0, 10]}))
+    text = capsys.readouterr().out
+    for part in (
+        "user 1 has 4",
+        "2.4, 2.3, 2.2+1.4, 2.1+1.3, 1.2, 1.1",
+        "user 2: 4.0 to 14.0 dB",
+        "k = 1024, n = 2048",
+    ):
+        assert part in text
+    assert "WARNING" in text and "mean SNR per receive antenna" in text
+
+
+def test_a_large_sweep_says_how_much_of_it_was_examined():
+    checked = check(scenario("downlink", {'sweep."power.far_share"': np.linspace(0.3, 0.9, 40).tolist()}))
+    examined = [curve for curve in checked.curves if curve.prediction]
+    assert examined[0] is checked.curves[0] and examined[-1] is checked.curves[-1]
+    assert any(f"{len(examined)} of 40 curves" in note for note in checked.notes)
+
+
+def test_what_region_would_refuse_is_refused():
+    with pytest.raises(InputError, match="region.schemes"):
+        check(scenario("downlink", {"region.schemes": ["zf"]}))
+
+
+def test_check_loads_no_compiler_and_no_tensorflow():
+    script = """
+import sys
+from linksim.cli.check import show
+from linksim.scenario import from_dict
+for model in ("rayleigh", "rician", "tdl", "cdl"):
+    sweep = {"scheme.name": ["st", "gsvd", "st-plus"], "power.allocation": ["fixed", "balanced", "optimal"]}
+    show(from_dict({"direction": "uplink", "channel": {"model": model}, "csi": {"tx_error": 0.1}, "sweep": sweep}))
+assert not {"numba", "tensorflow", "pandas", "matplotlib"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, stdout=subprocess.DEVNULL)
