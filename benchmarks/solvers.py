@@ -40,7 +40,7 @@ def st_gains(direction: str, antennas: tuple[int, ...], draws: int, **channel: A
 def versus(
     name: str, batched: Callable[[], Any], value: Callable[[Any], Real], one: Callable[[int], float]
 ) -> list[str]:
-    """Both are warm when timed. cvxpy's time includes building the problem, as a script that loops over draws has it."""
+    """Both are warm when timed. cvxpy's time includes building the problem, as in a loop over draws."""
     batched(), one(0)
     found, fast = timed(batched)
     expected, slow = timed(lambda: [one(draw) for draw in range(REFERENCE_DRAWS)])

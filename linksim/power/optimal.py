@@ -22,7 +22,7 @@ class Allocation:
 
 
 def allocate(gains: Gains, rule: PowerRule, objective: Objective = "true") -> Allocation:
-    """Maximise weight * R1 + (1 - weight) * R2, or R1 + R2 where each user has its own budget.
+    """Maximise the users' rates, weighted by `user_weights`.
 
     On every draw the three objectives keep their order, since each search also starts from the one below it.
     """
@@ -65,15 +65,19 @@ def user_rates_bpcu(gains: Gains, powers: Real, objective: Objective = "true") -
 
 def weighted_bpcu(gains: Gains, powers: Real, weight: float, objective: Objective = "true") -> Real:
     """(draw,) what `allocate` maximises."""
-    weights = (1.0, 1.0) if gains.layout.stream_budget.any() else (weight, 1.0 - weight)
-    return user_rates_bpcu(gains, powers, objective) @ np.array(weights)
+    return user_rates_bpcu(gains, powers, objective) @ user_weights(gains.layout, weight)
+
+
+def user_weights(layout: Layout, weight: float) -> Real:
+    """(user,) weight and 1 - weight. The uplink doubles them, so that 1/2 is its sum rate; time slots need none."""
+    if layout.time_shares != (1.0, 1.0):
+        return np.ones(2)
+    return np.array([weight, 1.0 - weight]) * (2.0 if layout.direction == "uplink" else 1.0)
 
 
 def stream_weights(layout: Layout, weight: float) -> Real:
     """(stream,) what a bit of each stream is worth."""
-    if layout.stream_budget.any():
-        return np.ones(len(layout.streams))
-    return np.where(layout.stream_user == 1, weight, 1.0 - weight)
+    return user_weights(layout, weight)[layout.stream_user - 1]
 
 
 def lower_bound_streams(gains: Gains) -> Mask:

@@ -40,6 +40,7 @@ _LOSSES = {
     "constellation": ("QAM", _GREEN),
     "scheme": ("Scheme against capacity", "#bbbbbb"),
 }
+_FEW_WEIGHTS = "region.weights does not run from 0 to 1, so a region may be larger than it is drawn."
 _MOST_PANELS = 12
 
 
@@ -145,7 +146,9 @@ def _regions(runs: Sequence[Run]) -> Figure:
         axes.set(xlim=(0, None), ylim=(0, None))
     errors = pd.concat([run.tables["region"][["r1_stderr", "r2_stderr"]] for run in runs]).max().max()
     precision = f"Standard errors are at most {errors:.2g} bpcu." if errors > 0 else ""
-    return _finish(figure, runs, list(lines.handles.values()), "region", precision, remark)
+    spans = [set(run.tables["weighted"]["weight"]) for run in runs if "weighted" in run.tables]
+    few = "" if all(len(each) > 2 and each >= {0, 1} for each in spans) else _FEW_WEIGHTS
+    return _finish(figure, runs, list(lines.handles.values()), "region", precision, few, remark)
 
 
 def _nearest(table: pd.DataFrame, column: str, value: float) -> pd.DataFrame:

@@ -52,14 +52,14 @@ def test_upper_bound_without_penalty_agrees_with_cvxpy(downlink, antennas, snr, 
 
 
 @every_snr
-@pytest.mark.parametrize("residual", [0.0, 0.05])
-def test_uplink_against_brute_force(uplink, snr, residual):
+@pytest.mark.parametrize(("residual", "weight"), [(0.0, 0.5), (0.05, 0.5), (0.0, 0.99), (0.0, 0.3)])
+def test_uplink_against_brute_force(uplink, snr, residual, weight):
     gains = uplink((2, 2, 2), 6, snr, residual=residual)
     own = simplex(3, np.linspace(0, 1, 13))[:, :2]  # the third share is left unused
     grid = np.hstack([np.repeat(own, len(own), axis=0), np.tile(own, (len(own), 1))])
-    brute = np.array([weighted_bpcu(repeated(gains, draw, len(grid)), grid, 0.5).max() for draw in range(6)])
-    assert (best(gains) >= brute - 1e-6).all()
-    assert best(gains) == pytest.approx(brute, abs=0.15)
+    brute = np.array([weighted_bpcu(repeated(gains, draw, len(grid)), grid, weight).max() for draw in range(6)])
+    assert (best(gains, weight) >= brute - 1e-6).all()
+    assert best(gains, weight) == pytest.approx(brute, abs=0.15)
 
 
 @every_snr

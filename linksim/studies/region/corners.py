@@ -27,6 +27,12 @@ class Corner:
         return one, two
 
 
+# The paper's uplink region has the best sum rate of each order. A scheme that decodes user by user often reaches that by
+# silencing one of them, so it also gets the corners at which the user decoded last has its own way.
+_ROW_BY_ROW = ("st", "gsvd")
+_LAST_USER_FIRST = (Corner(0.99, "2-1"), Corner(0.01, "1-2"))
+
+
 def corners(scheme: str, direction: Direction, weights: tuple[float, ...], coded: bool) -> tuple[Corner, ...]:
     if scheme == "oma":
         steps = 1 if direction == "downlink" else _CODED_TIME_STEPS if coded else _TIME_STEPS
@@ -34,7 +40,8 @@ def corners(scheme: str, direction: Direction, weights: tuple[float, ...], coded
     if direction == "downlink":
         return tuple(Corner(weight) for weight in weights)
     if scheme != "mac":
-        return tuple(Corner(order=order) for order in _ORDERS)
+        best_sums = tuple(Corner(order=order) for order in _ORDERS)
+        return best_sums if scheme in _ROW_BY_ROW else (*best_sums, *_LAST_USER_FIRST)
     # The user with the larger weight is decoded last. At equal weights both orders are corners.
     last_two = [Corner(weight, "1-2") for weight in weights if weight <= 0.5]
     return (*last_two, *(Corner(weight, "2-1") for weight in weights if weight >= 0.5))

@@ -1,0 +1,55 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import linksim
+from linksim.studies.region.tabulate import GAP_STEPS
+
+SMALL = {"antennas": {"users": [2, 2], "bs": 3}, "sweep": {"snr_db": [12]}}
+SYMBOLS = 64
+
+
+@pytest.fixture(scope="module", params=["downlink", "uplink"])
+def itemised(request):
+    region = {"schemes": ["st", "oma"], "signalling": ["coded"], "draws": 300, "weights": [0.5, 0.8], "gap": True}
+    scenario = SMALL | {"direction": request.param, "coding": {"symbols": SYMBOLS}, "region": region}
+    return linksim.region(scenario, workers=1)
+
+
+def test_each_level_of_the_gap_lies_below_the_one_before(itemised):
+    gap = itemised.gap
+    assert len(gap) == 4
+    assert set(itemised.region.signalling) == {"coded"}
+    levels = gap[[f"{level}_bpcu" for level in GAP_STEPS]].to_numpy()
+    assert (np.diff(levels[:, :-1]) < 0).all()
+    assert (gap.propagation_loss_bpcu[gap.scheme == "st"] > 0).all()
+    assert gap.filter(like="_loss_").sum(axis=1).to_numpy() == pytest.approx(gap.capacity_bpcu - gap.coded_bpcu)
+
+
+@pytest.mark.parametrize("scheme", ["st", "oma"])
+def test_a_coded_corner_is_the_goodput_of_the_adaptive_link(itemised, scheme):
+    """Under oma, a frame of twice the length holds one codeword of each user."""
+    direction, rows = itemised.scenario["direction"], itemised.region[itemised.region.scheme == scheme]
+    coding = {"symbols": SYMBOLS * (2 if scheme == "oma" else 1), "adaptive": True}
+    link = {"scheme": {"name": scheme}, "power": {"allocation": "optimal"}, "stop": {"frames": 1500, "errors": 10_000}}
+    expected = linksim.run(SMALL | link | {"direction": direction, "coding": coding}, workers=1).users.goodput_bpcu
+    columns = ["r1_bpcu", "r2_bpcu", "r1_stderr", "r2_stderr"]
+    if scheme == "st":
+        found = rows[columns].iloc[0].to_numpy()
+    elif direction == "uplink":
+        found = rows[rows.time_share == 0.5][columns].iloc[0].to_numpy()
+    else:
+        found = rows[columns].max().to_numpy() / 2
+    assert (abs(found[:2] - expected) < 4 * found[2:] * np.sqrt(1 + 300 / 1500)).all()
+
+
+def test_ideal_regions_never_import_tensorflow():
+    script = (
+        "import sys, linksim\n"
+        "region = {'draws': 5, 'weights': 3, 'signalling': ['gaussian', 'qam']}\n"
+        "linksim.region({'direction': 'downlink', 'region': region}, workers=1)\n"
+        "assert 'linksim.power.search' in sys.modules and not {'tensorflow', 'cvxpy'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
