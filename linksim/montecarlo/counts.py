@@ -3,6 +3,7 @@
 import functools
 import json
 import math
+import sys
 import zlib
 from typing import Any, NamedTuple
 
@@ -50,7 +51,8 @@ def pack(counts: Counts) -> Packed:
         dtype = _WIDE[values.dtype.kind]
         layout.append((name, dtype, values.shape))
         parts.append(values.astype(dtype, copy=False).tobytes())
-    return Packed(json.dumps(layout), zlib.compress(b"".join(parts), 3))
+    # Equal layouts become one object, which a batch pickles once.
+    return Packed(sys.intern(json.dumps(layout)), zlib.compress(b"".join(parts), 3))
 
 
 def unpack(packed: Packed) -> Counts:

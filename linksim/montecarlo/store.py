@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import json
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -22,6 +22,7 @@ class Store:
     def __init__(self, folder: Path | None = None, write: bool = True) -> None:
         self.folder = folder
         self._staged: dict[str, Any] = {}
+        self._failure: Exception | None = None
         with contextlib.ExitStack() as stack, self._explained():
             if folder and write:
                 stack.callback(database.lock(folder).close)
@@ -118,8 +119,17 @@ class Store:
             self._layout_ids[arrays] = number
         return self._layout_ids[arrays]
 
-    def _explained(self) -> contextlib.AbstractContextManager[None]:
-        return database.explained(self.folder)
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
+        """The first failure is final: SQLite may have rolled back rows that later ones would refer to."""
+        if self._failure:
+            raise self._failure
+        try:
+            with database.explained(self.folder):
+                yield
+        except Exception as error:
+            self._failure = error
+            raise
 
 
 def as_stored(value: Any) -> Any:

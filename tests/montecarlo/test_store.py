@@ -93,6 +93,19 @@ def test_a_full_disk_gets_a_message_and_loses_nothing(coin, exact, tmp_path):
     assert exact(resumed.records()) == exact(fill(None, coin(0, trials=8000)).records())
 
 
+def test_nothing_is_committed_on_top_of_a_failed_write(coin, tmp_path):
+    with Store(tmp_path) as store:
+        store._db.execute("PRAGMA max_page_count = 1")
+        noise = pack({"noise": np.random.default_rng(0).random(5000)})
+        with pytest.raises(RunError):
+            store.add_units(1, [(0, 16, noise)])
+        store._db.execute("PRAGMA max_page_count = 1000")  # space is freed at the worst moment
+        with pytest.raises(RunError):
+            store.add_units(1, [(0, 16, noise)])
+            store.commit({})
+    assert fill(tmp_path, coin(0.1)).records()[0].complete
+
+
 def test_a_file_in_the_folders_place_is_named(tmp_path):
     (tmp_path / "taken").touch()
     with pytest.raises(InputError, match="taken: a file is in the way"):

@@ -76,6 +76,12 @@ def test_each_sweep_gets_an_axis_and_names(sweep, axis, names):
     assert all(name in texts(figure) for name in [*names, "SNR = P /"])
 
 
+def test_variants_of_one_scenario_are_named_by_their_difference(result):
+    other = simulate({"sweep.snr_db": [15], "receiver.cancellation": "crc"})
+    assert "receiver.cancellation = crc" in texts(result.plot(beside=[other]))
+    assert "siso-noma (2)" in texts(result.plot(beside=[result]))
+
+
 def test_users_text_stays_text_in_plots_pages_and_summaries(result):
     tables = {name: table.assign(scheme=HOSTILE) for name, table in result.tables.items()}
     hostile = dataclasses.replace(
