@@ -16,8 +16,8 @@ SNR_DB = 200
 CODED_SNR_DB = 110  # samples are single precision, and above this their rounding would rival the noise
 
 # With A antennas in all, a design holds a few A x A arrays per fade, and the receivers a few A x symbols arrays.
-FADE_ENTRIES = 4_000_000
-SAMPLE_ENTRIES = 4_000_000
+FADE_ENTRIES = 2_000_000
+SAMPLE_ENTRIES = 2_000_000
 
 
 def check_frame(antennas: Antennas, fades_key: str, fades: int, symbols: int) -> None:

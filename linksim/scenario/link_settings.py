@@ -71,15 +71,23 @@ def coding_of(point: Scenario, layout: Layout) -> FixedCoding | AdaptiveCoding:
     return fixed_coding(layout, coding.symbols, rows)
 
 
+def optimal_rule(point: Scenario) -> PowerRule:
+    """The uplink maximises the sum rate, also in a sweep over both directions."""
+    if point.direction == "uplink":
+        return PowerRule("optimal")
+    power = point.power
+    return PowerRule("optimal", weight=power.weight, solver=power.solver, tolerance_bpcu=power.tolerance_bpcu)
+
+
 def rule_of(point: Scenario, layout: Layout, coding: FixedCoding | AdaptiveCoding) -> PowerRule:
     """Only what the allocation reads is filled in, so that equal physics gives equal rules."""
     power = point.power
     if power.allocation == "fixed":
-        return PowerRule("fixed", far_share=power.far_share)
+        return PowerRule("fixed", far_share=power.far_share) if point.direction == "downlink" else PowerRule("fixed")
     if power.allocation == "given":
         return PowerRule("given", shares=_shares(point, layout))
     if power.allocation == "optimal":
-        return PowerRule("optimal", weight=power.weight, solver=power.solver, tolerance_bpcu=power.tolerance_bpcu)
+        return optimal_rule(point)
     if isinstance(coding, AdaptiveCoding):
         raise InputError(
             'power.allocation = "balanced" balances the margins of fixed codes, and coding.adaptive has none. '

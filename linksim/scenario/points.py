@@ -1,7 +1,7 @@
 """A scenario becomes its points, each checked and turned into plain values."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +15,7 @@ from linksim.scenario import limits
 from linksim.scenario.channel_settings import Loaded, channel_of, fades_of
 from linksim.scenario.effects import Command, has_coded_region, other_commands_keys
 from linksim.scenario.fields import shown
-from linksim.scenario.link_settings import adaptive_coding, check_adaptive, coding_of, rule_of
+from linksim.scenario.link_settings import adaptive_coding, check_adaptive, coding_of, optimal_rule, rule_of
 from linksim.scenario.model import Scenario, with_values
 from linksim.scenario.sections import scheme_names
 from linksim.scenario.sweep import SNR, curves, label
@@ -66,7 +66,7 @@ def _along_snr(chosen: dict[str, Any], curve: Scenario, command: Command, loaded
     else:
         _check_region_schemes(curve)
         coding = adaptive_coding(curve)
-        rule = PowerRule("optimal", solver=curve.power.solver, tolerance_bpcu=curve.power.tolerance_bpcu)
+        rule = replace(optimal_rule(curve), weight=PowerRule.weight)  # each corner sets its own
     coded = command == "run" or has_coded_region(curve)
     if coded and isinstance(coding, AdaptiveCoding):
         check_adaptive(coding, symbols)

@@ -70,6 +70,13 @@ def test_direction_is_swept_with_its_own_default_power():
     assert down.snr[1] == pytest.approx(10 * up.snr[1])
 
 
+def test_downlink_keys_stay_out_of_a_sweeps_uplink_points():
+    power = {"allocation": "optimal", "weight": 0.9, "solver": "polyblock"}
+    made = scenario(power=power, sweep={"direction": ["downlink", "uplink"]})
+    rules = [(point.rule.weight, point.rule.solver) for command in ("run", "region") for point in expand(made, command)]
+    assert rules == [(0.9, "polyblock"), (0.5, "batched"), (0.5, "polyblock"), (0.5, "batched")]
+
+
 def test_values_per_stream_and_balanced_targets():
     made = scenario(antennas={"bs": 4, "users": 2}, coding={"mcs": [[4, 10], 17]}, power__allocation="balanced")
     (point,) = expand(made, "run")
@@ -192,7 +199,7 @@ def test_no_key_is_accepted_and_ignored():
         ({"sweep": {"snr_db": 100}}, "User 2's mean SNR is 113.98 dB"),
         ({"sweep": {"coding.symbols": [64, 8]}}, "At coding.symbols = 8: .*at least 17"),
         ({"antennas.bs": 65}, "from 1 to 64"),
-        ({"antennas": {"bs": 64, "users": 64}, "channel.blocks": 200}, "channel.blocks = 200.*at most 108"),
+        ({"antennas": {"bs": 64, "users": 64}, "channel.blocks": 200}, "channel.blocks = 200.*at most 54"),
         ({"antennas": {"bs": 64, "users": 64}, "coding.symbols": 30000}, "coding.symbols = 30000.*memory"),
         ({"channel.blocks": 513}, "more than a codeword's 512 symbols"),
         ({"channel.model": "awgn"}, "single antennas"),
