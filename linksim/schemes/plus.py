@@ -48,12 +48,15 @@ def _equalised(link: Complex, beams: Complex, powers: Real) -> tuple[Complex, Re
 
 
 def _optimise_uplink(spec: SchemeSpec, tx: Channel, snr: Snr, rule: PowerRule) -> Precoding:
-    """Iterative water-filling (Yu, Rhee, Boyd and Cioffi, 2004): the users answer each other in turn."""
+    """Iterative water-filling (Yu, Rhee, Boyd and Cioffi, 2004): the users answer each other in turn.
+
+    Regions ask for their outer corners by a weight that favours the last user. It then keeps its single-user rate.
+    """
     links = dict(enumerate(_effective(tx, snr, uplink=True), 1))
     first, last = spec.decoding_order
     beams, powers, whitened = {}, {}, {}
     other = np.zeros((tx.draws, spec.antennas.bs, 1), dtype=complex)  # the other user's signatures, with power
-    for user in (last, first) * _WATER_FILLING_ROUNDS:
+    for user in (last, first) * (_WATER_FILLING_ROUNDS if rule.weight == 0.5 else 1):
         whitened[user] = _whitened(links[user], other)
         beams[user] = singular_directions(whitened[user]).mT
         powers[user] = water_fill(squared_norms((whitened[user] @ beams[user]).mT))

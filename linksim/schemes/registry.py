@@ -10,6 +10,7 @@ from linksim.layout import Direction, Layout
 from linksim.power.rule import PowerRule
 from linksim.schemes import baselines, plus, st
 from linksim.schemes.build import planned, seen_through
+from linksim.schemes.nulls import trusting_nulls
 from linksim.schemes.scheme import REGISTERED, Scheme, SchemeSpec
 
 BUILT_IN: dict[Direction, dict[str, Scheme]] = {
@@ -87,4 +88,6 @@ def design(spec: SchemeSpec, csi: Csi, snr: Snr, rule: PowerRule) -> Design:
     scheme = scheme_of(spec)
     if csi.tx is csi.rx and not (scheme.optimise and rule.allocation == "optimal"):
         return planned(scheme, spec, layout(spec), csi.tx, snr, rule)
-    return receive(spec, precode(spec, csi.tx, snr, rule), csi.rx, snr)
+    precoding = precode(spec, csi.tx, snr, rule)
+    seen = receive(spec, precoding, csi.rx, snr)
+    return trusting_nulls(receive(spec, precoding, csi.tx, snr), seen) if csi.tx_knows_more else seen

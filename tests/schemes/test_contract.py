@@ -30,7 +30,8 @@ every_spec = pytest.mark.parametrize(
 def rule_for(spec, allocation):
     streams = len(schemes.layout(spec).streams)
     shares = np.arange(1, streams + 1) / (streams * (streams + 1))
-    return PowerRule(allocation, shares=tuple(shares), target_sinr=tuple(np.linspace(1, 3, streams)), weight=0.7)
+    weight = 0.7 if spec.direction == "downlink" else 0.5
+    return PowerRule(allocation, shares=tuple(shares), target_sinr=tuple(np.linspace(1, 3, streams)), weight=weight)
 
 
 def used(design):

@@ -92,4 +92,4 @@ def test_the_example_in_the_docs_runs_as_written(capsys):
     exec(page.split("```python\n")[1].split("```")[0], {})
     rows = [line.split() for line in capsys.readouterr().out.splitlines()[1:]]
     far = [float(bler) for _, _, user, bler in rows if user == "1"]
-    assert len(rows) == 4 and far[0] > far[1] > 0
+    assert len(rows) == 4 and far[0] > 2 * far[1]

@@ -60,3 +60,10 @@ def test_an_uplink_users_streams_share_one_sinr(snr, rayleigh):
     design = schemes.design(spec, Csi.perfect(rayleigh(spec.antennas, 50)), snr, PowerRule("optimal"))
     sinr = design.sinr().reshape(50, 2, 4)
     np.testing.assert_allclose(sinr, (sinr > 0) * sinr.max(axis=2, keepdims=True), rtol=1e-7)
+
+
+@pytest.mark.parametrize(("order", "weight"), [("2-1", 1.0), ("1-2", 0.0)])
+def test_a_weight_gives_the_uplinks_outer_corners(order, weight, rayleigh, paper_snr):
+    channel, snr = rayleigh((4, 4, 6), 20), paper_snr["uplink"]
+    reached = rates("st-plus", "uplink", channel, snr, PowerRule("optimal", weight=weight), order)
+    np.testing.assert_allclose(reached, mac(channel, snr, weight).rates_bpcu, atol=1e-6)
