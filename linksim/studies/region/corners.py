@@ -27,8 +27,8 @@ class Corner:
         return one, two
 
 
-# The paper's uplink region has the best sum rate of each order. A scheme that decodes user by user often reaches that by
-# silencing one of them, so it also gets the corners at which the user decoded last has its own way.
+# The paper's uplink region has the best sum rate of each order. A scheme that decodes user by user often reaches that
+# by silencing one of them, so it also gets the corners at which the user decoded last has its own way.
 _ROW_BY_ROW = ("st", "gsvd")
 _LAST_USER_FIRST = (Corner(0.99, "2-1"), Corner(0.01, "1-2"))
 

@@ -5,9 +5,11 @@ from dataclasses import asdict, replace
 from functools import partial
 
 from linksim.montecarlo.job import Counts, Job
+from linksim.power.rule import PowerRule
 from linksim.scenario import Point, Scenario, expand
 from linksim.scenario.link_settings import adaptive_coding
 from linksim.schemes import SchemeSpec, layout
+from linksim.schemes.registry import scheme_of
 from linksim.studies.region.choice import Choice, choose
 from linksim.studies.region.corners import corners
 from linksim.studies.region.curve import BOUNDS, CAPACITY, Curve, count_ideal
@@ -30,8 +32,9 @@ def _curve(point: Point, scheme: str, signalling: str) -> Curve:
     spec = SchemeSpec(design, alone.direction, alone.antenna_counts)
     layout(spec)  # refuses a scheme that is not defined here
     coding = adaptive_coding(alone)
-    # The polyblock's problem has one beam a row, which st-plus gives up; and oma is plain water-filling.
-    rule = replace(point.rule, solver="batched") if scheme in ("st-plus", "oma") else point.rule
+    # The polyblock's problem is the downlink with fixed combiners; oma is plain water-filling.
+    polyblock_fits = alone.direction == "downlink" and scheme != "oma" and not scheme_of(spec).combiners_need_powers
+    rule = point.rule if polyblock_fits else PowerRule("optimal")
     return Curve(
         scheme,
         signalling,

@@ -37,8 +37,7 @@ def tables(records: list[Record]) -> dict[str, pd.DataFrame]:
         for scheme, signalling in meta["shown"]:
             if corners := regions.get((scheme, signalling)):
                 head = labels | {"scheme": scheme, "signalling": signalling}
-                shared_in_time = scheme in ("oma", "hybrid")
-                rows["region"] += [head | row for row in (_by_weight(corners, meta) if shared_in_time else corners)]
+                rows["region"] += [head | row for row in _by_weight(scheme, corners, meta["weights"])]
                 rows["weighted"] += [head | row for row in _weighted(regions, scheme, signalling, meta)]
         for scheme in meta["itemised"]:
             rows["gap"] += [labels | {"scheme": scheme} | row for row in _gap(regions, scheme, meta)]
@@ -94,13 +93,16 @@ def _rates(corners: list[_Row]) -> Any:
     return np.array([(corner["r1_bpcu"], corner["r2_bpcu"]) for corner in corners])
 
 
-def _by_weight(corners: list[_Row], meta: dict[str, Any]) -> list[_Row]:
-    """Time shares hold for all draws, so they are chosen on the means: the best per weight, and every other corner."""
+def _by_weight(scheme: str, corners: list[_Row], weights: list[float]) -> list[_Row]:
+    """Time shares hold for all draws, so they are chosen on the means: the best per weight, then the other corners."""
+    if scheme not in ("oma", "hybrid"):
+        return corners
     rates = _rates(corners)
-    chosen = [(weight, hull.best_at(rates, weight)) for weight in meta["weights"]]
-    frontier, taken = hull.frontier(rates), {at for _, at in chosen}
-    others = zip(hull.supporting_weights(rates[frontier]), frontier, strict=True)
-    chosen += [(weight, at) for weight, at in others if at not in taken]
+    chosen = [(weight, hull.best_at(rates, weight)) for weight in weights]
+    frontier = hull.frontier(rates)
+    supported = np.interp(rates[:, 0], rates[frontier, 0], hull.supporting_weights(rates[frontier]))
+    others = set(range(len(corners)) if scheme == "oma" else frontier) - {at for _, at in chosen}
+    chosen += [(supported[at], at) for at in others]
     return [corners[at] | {"weight": weight} for weight, at in sorted(chosen)]
 
 

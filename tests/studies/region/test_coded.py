@@ -45,6 +45,16 @@ def test_a_coded_corner_is_the_goodput_of_the_adaptive_link(itemised, scheme):
     assert (abs(found[:2] - expected) < 4 * found[2:] * np.sqrt(1 + 300 / 1500)).all()
 
 
+@pytest.mark.parametrize("direction", ["downlink", "uplink"])
+def test_every_design_has_coded_below_qam_below_gaussian(direction):
+    names = ["st-plus", "gsvd", "hybrid", *(["ua-sd"] if direction == "downlink" else ["zf", "mmse", "svd"])]
+    region = {"schemes": names, "signalling": ["gaussian", "qam", "coded"], "draws": 40, "weights": 3}
+    scenario = SMALL | {"direction": direction, "coding": {"symbols": SYMBOLS}, "region": region}
+    table = linksim.region(scenario, workers=1).weighted.query("weight == 0.5")
+    values = table.pivot(index="scheme", columns="signalling", values="weighted_bpcu").loc[names]
+    assert ((values.gaussian / 2 < values.coded) & (values.coded < values.qam) & (values.qam < values.gaussian)).all()
+
+
 def test_ideal_regions_never_import_tensorflow():
     script = (
         "import sys, linksim\n"
