@@ -1,6 +1,6 @@
 """How far the fast decoder is behind Sionna's default on AWGN, at BLER 0.01.
 
-Sionna's demapper and decoder run at the SNR where the fast path has that BLER. The gap is how much more SNR the fast
+Both get the same exact LLRs. Sionna's decoder runs at the SNR where the fast path has that BLER. The gap is how much more SNR the fast
 path needs to make as few errors as Sionna did, on the same words and the same noise.
 """
 
@@ -36,6 +36,10 @@ CODES = [  # symbols, bits per symbol, k
 ]
 
 
+class SionnaDecoder(FastCodec):
+    decode = SionnaCodec.decode
+
+
 def errors(codec: Codec, snr_db: float, words: int) -> int:
     return sum(int(awgn_errors(codec, snr_db, BATCH, unit).sum()) for unit in range(1000, 1000 + words // BATCH))
 
@@ -55,7 +59,7 @@ def matching_snr_db(code: Code, count: int, near_db: float) -> float:
 
 def measure(code: Code) -> tuple[float, int, int, float]:
     snr_db, words = threshold_db(code, BLER), words_for(code)
-    sionna, fast = (errors(codec, snr_db, words) for codec in (SionnaCodec(code), FastCodec(code)))
+    sionna, fast = (errors(codec, snr_db, words) for codec in (SionnaDecoder(code), FastCodec(code)))
     return snr_db, sionna, fast, matching_snr_db(code, sionna, snr_db) - snr_db
 
 

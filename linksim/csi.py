@@ -57,6 +57,10 @@ class Csi:
     def perfect(cls, channel: Channel) -> "Csi":
         return cls(channel, channel, channel)
 
+    @property
+    def tx_knows_more(self) -> bool:
+        return any(tx.variance < rx.variance for tx, rx in zip(self.tx.error, self.rx.error, strict=True))
+
     def take(self, draws: slice) -> "Csi":
         """Some of the draws. Views that were one object stay one object."""
         parts = {id(view): view.take(draws) for view in (self.true, self.tx, self.rx)}

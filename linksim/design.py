@@ -128,16 +128,21 @@ class Design:
     precoding: Precoding
     arrivals: tuple[Arrival, ...]
     combiners: tuple[Complex, ...]  # (draw, stage, antenna): unit norm, or zero where no dimension is left
+    revised: tuple[Complex, Real] | None = None  # coupling and leak, where more is known than the arrivals tell
 
     @cached_property
     def coupling(self) -> Complex:
         """(draw, stage, stream) G."""
+        if self.revised:
+            return self.revised[0]
         pairs = zip(self.combiners, self.arrivals, strict=True)
         return np.concatenate([combiners.conj() @ seen.signatures for combiners, seen in pairs], axis=1)
 
     @cached_property
     def leak(self) -> Real | None:
         """(draw, stage, stream), or None with an exact estimate."""
+        if self.revised:
+            return self.revised[1]
         pairs = zip(self.combiners, self.arrivals, strict=True)
         leaks = [leak for combiners, seen in pairs if (leak := seen.leak(combiners, self.layout)) is not None]
         return np.concatenate(leaks, axis=1) if leaks else None

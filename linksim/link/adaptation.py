@@ -14,6 +14,8 @@ from linksim.link.ladder import Ladder
 from linksim.link.loading import cap_powers, load_powers
 from linksim.link.spec import Link
 from linksim.phy.information import information_bpcu
+from linksim.power.optimal import user_weights
+from linksim.schemes.nulls import trusting_nulls
 
 _SATURATED = 4.0  # 6 dB above the top MCS's threshold, its constellation carries all its bits
 _ALWAYS_DECODED = 1e30
@@ -36,9 +38,7 @@ def _move_powers(link: Link, ladder: Ladder, design: Design) -> Real:
     if link.fades > 1:
         return cap_powers(gains, powers, _SATURATED * np.where(needs < np.inf, needs, 0.0).max(axis=1))
     free = link.rule.allocation == "optimal"
-    weights = (link.rule.weight, 1 - link.rule.weight) if free and layout.direction == "downlink" else (1.0, 1.0)
-    if layout.time_shares != (1.0, 1.0):
-        weights = (1.0, 1.0)  # each slot has a budget of its own
+    weights = user_weights(layout, link.rule.weight) if free else (1.0, 1.0)
     payload = np.array([code.payload_bits for code in ladder.codes] or [0])[ladder.rungs] * (ladder.needs < np.inf)
     return load_powers(gains, powers, needs, (payload * np.array(weights)[:, None])[layout.stream_user - 1], free)
 
@@ -71,7 +71,8 @@ def adapt(link: Link, ladder: Ladder, csi: Csi) -> tuple[Design, Ints]:
     """
 
     def at_receivers(powers: Real) -> Design:
-        return schemes.receive(link.scheme, replace(planned.precoding, powers=powers), csi.rx, link.snr)
+        seen = schemes.receive(link.scheme, replace(planned.precoding, powers=powers), csi.rx, link.snr)
+        return trusting_nulls(planned, seen) if csi.tx_knows_more else seen
 
     planned = schemes.design(link.scheme, Csi.perfect(csi.tx), link.snr, link.rule)
     design = at_receivers(_move_powers(link, ladder, planned))

@@ -87,7 +87,7 @@ class Reception:
         true = np.einsum("fda,fdat->fdt", combiner.conj(), self.true_signatures[frames]) * self.amplitudes[frames]
         gains, floor = row.gains.copy(), row.floor.copy()
         gains[frames] = np.where(cancelled[:, None], true, gains[frames])
-        floor[frames] = 1.0 + (self._leak(combiner, frames) * ~cancelled[:, None]).sum(axis=2)
+        floor[frames] -= (self._leak(combiner, frames) * cancelled[:, None]).sum(axis=2)
         return Row(row.combiner, gains, floor)
 
     def estimate_miss(self) -> tuple[Real, Real]:

@@ -11,11 +11,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from linksim.report import style
-from linksim.report.curves import Curve, Sweep, sweep
+from linksim.report.curves import Sweep, sweep
 from linksim.report.run import Run
 from linksim.report.text import cell
 
-_MOST_CURVES, _MOST_LABELLED = 6, 12
+Spots = list[tuple[str, pd.DataFrame]]  # a curve's label, and one receiver's stages at one of its points
+
+_MOST_PANELS, _MOST_LABELLED = 8, 12
 _STAGE = ["receiver", "user", "stream"]
 _STAGE_REMARK = "A stage is receiver·user·stream; receiver 0 is the base station."
 _CAUSES = {
@@ -31,25 +33,42 @@ _CAUSES = {
 @style.look()
 def figures(runs: list[Run]) -> dict[str, Figure]:
     streams = sweep(runs, "streams")
-    shown = [curve for curve in streams.curves if curve.rows["block_errors"].any()][:_MOST_CURVES]
-    if not shown:
+    failing = [
+        (curve.label, _telling_point(rows, streams.column))
+        for curve in streams.curves
+        for _, rows in curve.rows.groupby("receiver")
+        if rows["block_errors"].any()
+    ]
+    if not failing:
         return {}
-    spots = {curve.label: _telling_point(curve, streams.column) for curve in shown}
-    cut = f"The first {len(shown)} curves with errors, of {len(streams.curves)}." * (len(shown) < len(streams.curves))
+    spots = failing[:_MOST_PANELS]
+    remark = "Each receiver is shown where its BLER is nearest to 0.1."
+    if len(spots) < len(failing):
+        remark += f" The first {len(spots)} of {len(failing)} panels; the tables hold all."
     drawn = {
-        "propagation": _heat_maps(runs, sweep(runs, "propagation"), spots, streams.column, cut),
-        "causes": _causes(runs, spots, streams.column, cut),
+        "propagation": _heat_maps(runs, sweep(runs, "propagation"), spots, streams.column, remark),
+        "causes": _causes(runs, spots, streams.column, remark),
     }
     if any(run.tables["residual"]["residual"].any() for run in runs):
         drawn["residual"] = _residuals(runs, sweep(runs, "residual"))
     return drawn
 
 
-def _telling_point(curve: Curve, axis: str) -> pd.DataFrame:
-    """The stages of the point at which the worst receiver's BLER is nearest to 0.1."""
-    sums = curve.rows.groupby([axis, "receiver"], sort=False)[["block_errors", "blocks"]].sum()
-    worst = (sums["block_errors"] / sums["blocks"]).groupby(level=0, sort=False).max()
-    return curve.rows[curve.rows[axis] == np.log(worst[worst > 0] / 0.1).abs().idxmin()]
+def _telling_point(rows: pd.DataFrame, axis: str) -> pd.DataFrame:
+    """One receiver's stages at the point where its BLER is nearest to 0.1."""
+    sums = rows.groupby(axis, sort=False)[["block_errors", "blocks"]].sum()
+    bler = sums["block_errors"] / sums["blocks"]
+    return rows[rows[axis] == (bler[bler > 0] / 0.1).map(np.log).abs().idxmin()]
+
+
+def _panels(count: int, height_inches: float, sharey: bool = False) -> tuple[Figure, Any]:
+    """Two to a row."""
+    columns, rows = min(2, count), -(-count // 2)
+    figure = style.new_figure(style.PAGE_INCHES * (0.7, 1)[columns - 1], 0.5 + height_inches * rows)
+    grid = figure.subplots(rows, columns, squeeze=False, sharey=sharey)
+    for axes in grid.flat[count:]:
+        axes.set_axis_off()
+    return figure, grid
 
 
 def _names(stages: pd.DataFrame) -> list[str]:
@@ -66,30 +85,21 @@ def _label_stages(axis: Axis, names: list[str], **look: Any) -> None:
     axis.set_ticks(range(0, len(names), step), names[::step], **look)
 
 
-def _heat_maps(runs: list[Run], pairs: Sweep, spots: dict[str, pd.DataFrame], axis: str, cut: str) -> Figure:
-    receivers = sorted({receiver for stages in spots.values() for receiver in stages["receiver"]})
-    places = [(label, receiver) for label in spots for receiver in receivers]
-    columns = min(2, len(places))
-    figure = style.new_figure(style.PAGE_INCHES * (0.62, 1)[columns - 1], 0.4 + 2.9 * -(-len(places) // columns))
-    grid = figure.subplots(-(-len(places) // columns), columns, squeeze=False)
+def _heat_maps(runs: list[Run], pairs: Sweep, spots: Spots, axis: str, choice: str) -> Figure:
+    figure, grid = _panels(len(spots), 2.6)
     rows_of = {curve.label: curve.rows for curve in pairs.curves}
-    for axes in grid.flat[len(places) :]:
-        axes.set_axis_off()
-    for axes, (label, receiver) in zip(grid.flat, places, strict=False):
-        stages, rows = spots[label][spots[label]["receiver"] == receiver], rows_of[label]
-        if stages.empty:
-            axes.set_axis_off()
-            continue
-        _heat_map(axes, rows[(rows[axis] == stages[axis].iloc[0]) & (rows["receiver"] == receiver)], _names(stages))
+    for axes, (label, stages) in zip(grid.flat, spots, strict=False):
+        rows, spot = rows_of[label], stages.iloc[0]
+        _heat_map(axes, rows[(rows[axis] == spot[axis]) & (rows["receiver"] == spot["receiver"])], _names(stages))
         axes.set_title(_where(label, stages, axis), fontsize=8)
-    image = next(axes.images[0] for axes in grid.flat if axes.images)
-    figure.colorbar(image, ax=grid, label="Share of those frames", shrink=min(0.9, 1.2 / len(grid)), aspect=25)
+    shrink = min(1.0, 1.2 / len(grid))
+    figure.colorbar(grid[0, 0].images[0], ax=grid, label="Share of those frames", shrink=shrink, aspect=25)
     figure.suptitle(style.title(runs))
     remark = (
         "A row holds the frames whose first error was at that stage; the diagonal gives their number. "
         "A later cell is the share of them in which that stage failed although its genie was right."
     )
-    style.footnote(figure, runs, remark, _STAGE_REMARK, cut)
+    style.footnote(figure, runs, remark, _STAGE_REMARK, choice)
     return figure
 
 
@@ -97,7 +107,7 @@ def _heat_map(axes: Axes, pairs: pd.DataFrame, names: list[str]) -> None:
     first, later = np.triu_indices(len(names))  # the table's order
     starts, shares = pairs["first_errors"].to_numpy(), np.full((len(names), len(names)), np.nan)
     shares[first, later] = pairs["induced_errors"].to_numpy() / np.where((starts > 0) & (first < later), starts, np.nan)
-    axes.imshow(shares, cmap="Oranges", vmin=0, vmax=1)
+    axes.imshow(shares, cmap="Oranges", vmin=0, vmax=1, aspect="auto")
     if len(names) <= _MOST_LABELLED:
         size = 7 if len(names) <= 8 else 5
         for row, column, count in zip(first, later, starts, strict=True):
@@ -105,20 +115,16 @@ def _heat_map(axes: Axes, pairs: pd.DataFrame, names: list[str]) -> None:
             text = f"{count:,}" if row == column else "" if np.isnan(share) else f"{share:.0%}"
             look = {"color": "white" if share > 0.6 else "black", "weight": "bold" if row == column else "normal"}
             axes.text(column, row, text, ha="center", va="center", fontsize=size, **look)
-    _label_stages(axes.xaxis, names, rotation=45, fontsize=7)
+    _label_stages(axes.xaxis, names, rotation=45 * (len(names) > 6), fontsize=7)
     _label_stages(axes.yaxis, names, fontsize=7)
     axes.set(xlabel="Stage, in decoding order", ylabel="First wrong stage")
     axes.grid(False)
 
 
-def _causes(runs: list[Run], spots: dict[str, pd.DataFrame], axis: str, cut: str) -> Figure:
-    columns = min(2, len(spots))
-    figure = style.new_figure(style.PAGE_INCHES * (0.75, 1)[columns - 1], 0.7 + 2.0 * -(-len(spots) // columns))
-    grid = figure.subplots(-(-len(spots) // columns), columns, squeeze=False, sharey=True)
-    seen = set()
-    for axes in grid.flat[len(spots) :]:
-        axes.set_axis_off()
-    for axes, (label, stages) in zip(grid.flat, spots.items(), strict=False):
+def _causes(runs: list[Run], spots: Spots, axis: str, choice: str) -> Figure:
+    figure, grid = _panels(len(spots), 2.1, sharey=True)
+    seen, highest = set(), 0.0
+    for axes, (label, stages) in zip(grid.flat, spots, strict=False):
         counts, top = stages.assign(own=stages["own_errors"] - stages["estimate_errors"]), np.zeros(len(stages))
         for column, (_, colour) in _CAUSES.items():
             share = (counts[column] / counts["blocks"].clip(lower=1)).to_numpy()
@@ -126,15 +132,15 @@ def _causes(runs: list[Run], spots: dict[str, pd.DataFrame], axis: str, cut: str
                 axes.bar(range(len(stages)), share, bottom=top, color=colour)
                 seen.add(column)
                 top += share
-        _label_stages(axes.xaxis, _names(stages), rotation=45, fontsize=7)
+        _label_stages(axes.xaxis, _names(stages), rotation=45 * (len(stages) > 6), fontsize=7)
         axes.set_title(_where(label, stages, axis), fontsize=8)
-        axes.use_sticky_edges = False
+        highest = max(highest, top.max())
         axes.xaxis.grid(False)
-    grid[0, 0].set_ylim(bottom=0)
+    grid[0, 0].set_ylim(0, 1.05 * highest)
     for axes in grid[:, 0]:
         axes.set_ylabel("BLER of a stage, by cause")
     figure.suptitle(style.title(runs))
-    style.footnote(figure, runs, _STAGE_REMARK, "Stages are in decoding order.", cut)
+    style.footnote(figure, runs, _STAGE_REMARK, "Stages are in decoding order.", choice)
     style.legend_below(
         figure, [Patch(label=name, color=colour) for key, (name, colour) in _CAUSES.items() if key in seen]
     )

@@ -61,7 +61,7 @@ def figure(replay: Replay) -> Figure:
             for axes, symbols, shade in ((top, step.before, style.GREY), (bottom, step.after, colour)):
                 reach = max(1.6, 1.1 * float(np.quantile(np.abs(symbols), 0.95)))
                 shown = symbols[:_MOST_SYMBOLS]
-                axes.plot(shown.real, shown.imag, ".", color=shade, markersize=1.5, alpha=0.6, markeredgewidth=0)
+                axes.plot(shown.real, shown.imag, ".", color=shade, markersize=2.5, alpha=0.7, markeredgewidth=0)
                 axes.plot(points.real, points.imag, "+", color="black", markersize=3, markeredgewidth=0.5)
                 axes.set_axis_on()
                 axes.set(xlim=(-reach, reach), ylim=(-reach, reach), xticks=[], yticks=[], aspect="equal")

@@ -64,13 +64,18 @@ def test_each_stages_measured_sinr_is_the_formulas(send, direction, antennas, se
         {"csi.tx_error": 0.1, "csi.rx_error": 0.02, "receiver.passes": 2},
         {"csi.tx_error": 0.02, "csi.rx_error": 0.02, "channel.correlation": "medium"},
         {"csi.rx_error": 0.02},
+        {"csi.rx_error": 0.02, "csi.tx_error": 0.01},
+        {"csi.rx_error": 0.01, "scheme.name": "gsvd"},
+        {"csi.rx_error": 0.02, "scheme.name": "oma"},
     ],
     ids=str,
 )
 def test_the_demapper_knows_what_estimate_errors_leak(send, direction, settings):
     ratios, _, _ = error_ratios(send, direction, (4, 4, 6), 25, 1500, GENIE | settings)
+    # What a receiver makes of the transmitter's nulls is first order in the error, and GSVD's beams amplify it.
+    slack = 0.07 if settings.get("scheme.name") == "gsvd" else 0.02
     # A second pass sees only the frames that failed, which had more than their share of error.
-    assert_unbiased({key: each for key, each in ratios.items() if key[2] == 1}, slack=0.02)
+    assert_unbiased({key: each for key, each in ratios.items() if key[2] == 1}, slack=slack)
 
 
 @pytest.mark.parametrize("policy", ["none", "crc"])

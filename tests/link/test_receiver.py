@@ -25,9 +25,9 @@ def test_the_genie_is_the_same_beside_every_policy(send, link, extra):
 @pytest.mark.parametrize("policy", POLICIES)
 def test_a_frame_does_not_depend_on_its_batch(send, policy, monkeypatch):
     settings = {"receiver.cancellation": policy, "receiver.passes": 2, "channel.blocks": 3}
-    whole = send(*LINKS[1], 60, settings)
+    whole = send("uplink", (2, 2, 4), 4, 60, settings)
     monkeypatch.setattr(frames_module, "_BATCH_BYTES", 200_000)
-    parts = send(*LINKS[1], 60, settings, first=11)
+    parts = send("uplink", (2, 2, 4), 4, 60, settings, first=11)
     assert len(parts) > 3 and whole.wrong.any()
     assert np.array_equal(np.concatenate([part.wrong_bits for part in parts], axis=1), whole.wrong_bits[:, 11:])
 

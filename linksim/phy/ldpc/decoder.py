@@ -45,7 +45,7 @@ _KNEE, _CURVE_SHIFT = 104, 9  # ln(1 + e^-x) is close to max(knee - x, 0)^2 / 2^
 
 class _Schedule(NamedTuple):
     layer_starts: Ints  # (layer + 1,) into the edges
-    offsets: Ints  # (3, edge, vector) where an edge reads: first iteration, later ones, between iterations
+    offsets: Ints  # (3, vector, edge) where an edge reads: first iteration, later ones, between iterations
     homes: Ints  # (edge,) where its column starts
     unrotate: Ints  # (column, vector) where to read a column in natural order between iterations
     column_length: int
@@ -65,7 +65,7 @@ def _schedule(block: CodeBlock) -> _Schedule:
     length, lanes = padded(z + 1, _LANES), np.arange(0, z, _LANES)
     return _Schedule(
         np.searchsorted(rows, np.arange(len(shifts) + 1)),
-        (columns[:, None] * length + (turns[..., None] + lanes) % z).astype(np.int32),
+        (columns * length + (turns[:, None] + lanes[:, None]) % z).astype(np.int32),
         (columns * length).astype(np.int32),
         (np.arange(len(rotation))[:, None] * length + (lanes - rotation[:, None]) % z).astype(np.int32),
         length,
@@ -102,51 +102,58 @@ def _quantise(line: Real, z: int, plan: _Schedule, nodes: Ints) -> None:
 
 
 @inline
+def _take(plan: _Schedule, later: int, vector: int, edge: int, nodes: Ints, messages: Ints) -> Vec:
+    """What a node tells a check: its LLR without the check's last message. It waits in that message's place."""
+    incoming = load32(nodes, plan.offsets[np.uintp(later), np.uintp(vector), np.uintp(edge)])
+    if later:
+        incoming -= load32(messages, (vector, edge, 0))
+    store(messages, (vector, edge, 0), incoming)
+    return incoming
+
+
+@inline
 def _iterate(z: int, plan: _Schedule, later: int, nodes: Ints, messages: Ints, checks: Ints) -> None:
     """One pass over all layers. `later` is 0 in the first iteration, which has no messages to take back."""
-    offsets, homes = plan.offsets, plan.homes
-    vectors = offsets.shape[2]
+    vectors = plan.offsets.shape[1]
     for layer in range(len(plan.layer_starts) - 1):
         first, end = plan.layer_starts[layer], plan.layer_starts[layer + 1]
         for vector in range(vectors):
-            signs = filled(load32(nodes, 0), 0)
-            least = others = filled(signs, _LLR_MAX * _ONE)
-            for edge in range(first, end):
-                incoming = load32(nodes, offsets[later, edge, vector])
-                if later:
-                    incoming -= load32(messages, (vector, edge, 0))
-                store(messages, (vector, edge, 0), incoming)
-                signs ^= incoming
+            a, b = (
+                _take(plan, later, vector, first, nodes, messages),
+                _take(plan, later, vector, first + 1, nodes, messages),
+            )
+            signs, least, others = a ^ b, minimum(absolute(a), absolute(b)), maximum(absolute(a), absolute(b))
+            for edge in range(first + 2, end):
+                incoming = _take(plan, later, vector, edge, nodes, messages)
                 size = absolute(incoming)
-                larger = maximum(size, least)
-                others = _box_plus(others, larger) if edge > first + 1 else minimum(others, larger)
-                least = minimum(size, least)
+                signs, least, others = signs ^ incoming, minimum(size, least), _box_plus(others, maximum(size, least))
+            others = minimum(others, _LLR_MAX * _ONE)
             store(checks, (vector, 0, 0), signs)
             store(checks, (vector, 1, 0), least)
             store(checks, (vector, 2, 0), others)
+            store(checks, (vector, 3, 0), _box_plus(others, least))
         # Last vector first: what it writes past the column's end is then covered by the copy of the first.
         for vector in range(vectors - 1, -1, -1):
             signs, least = load32(checks, (vector, 0, 0)), load32(checks, (vector, 1, 0))
-            others = load32(checks, (vector, 2, 0))
-            everyone = _box_plus(others, least)
+            others, everyone = load32(checks, (vector, 2, 0)), load32(checks, (vector, 3, 0))
             for edge in range(first, end):
-                incoming = load32(messages, (vector, edge, 0))
+                incoming, home = load32(messages, (vector, edge, 0)), plan.homes[np.uintp(edge)]
                 size = where(absolute(incoming) == least, others, everyone)
                 outgoing = where((signs ^ incoming) < 0, 0 - size, size)
                 store(messages, (vector, edge, 0), outgoing)
-                store(nodes, homes[edge] + vector * _LANES, incoming + outgoing)
+                store(nodes, home + vector * _LANES, incoming + outgoing)
                 if vector == 0:
-                    store(nodes, homes[edge] + z, incoming + outgoing)
+                    store(nodes, home + z, incoming + outgoing)
 
 
 @inline
 def _meets_checks(z: int, plan: _Schedule, nodes: Ints) -> bool:
     """An LLR of zero counts as a one, as in Sionna."""
     for layer in range(len(plan.layer_starts) - 1):
-        for vector in range(plan.offsets.shape[2]):
+        for vector in range(plan.offsets.shape[1]):
             parity = filled(load32(nodes, 0), 0)
             for edge in range(plan.layer_starts[layer], plan.layer_starts[layer + 1]):
-                parity ^= load32(nodes, plan.offsets[2, edge, vector]) - 1
+                parity ^= load32(nodes, plan.offsets[2, vector, np.uintp(edge)]) - 1
             if any_lane(first_lanes(parity, z - vector * _LANES) < 0):
                 return False
     return True
@@ -181,7 +188,10 @@ def _decode(
         _load_channel(llr, word, runs, fillers, line)
         _quantise(line, z, plan, nodes)
         for iteration in range(ITERATIONS):
-            _iterate(z, plan, min(iteration, 1), nodes, messages, checks)
+            if iteration:  # two calls with a constant, so that each is compiled without the other's branch
+                _iterate(z, plan, 1, nodes, messages, checks)
+            else:
+                _iterate(z, plan, 0, nodes, messages, checks)
             if _meets_checks(z, plan, nodes):
                 break
         iterations[word] = max(iterations[word], iteration + 1)
@@ -202,12 +212,12 @@ def decode_block(block: CodeBlock, llr: Real, iterations: Ints, soft: bool) -> I
     by the posteriors. `iterations` (word,) is raised to the number that each word took.
     """
     code, plan, z = graph(block), _schedule(block), block.lifting
-    columns, (_, edges, vectors) = len(plan.unrotate), plan.offsets.shape
+    columns, (_, vectors, edges) = len(plan.unrotate), plan.offsets.shape
     work = (
         scratch("decoder line", (padded(columns * z, _LANES),)),
         scratch("decoder nodes", (columns * plan.column_length,), np.int16),
         scratch("decoder messages", (vectors, edges, _LANES), np.int16),
-        scratch("decoder checks", (vectors, 3, _LANES), np.int16),
+        scratch("decoder checks", (vectors, 4, _LANES), np.int16),
         scratch("decoder bits", (padded(columns * z, _LANES),), np.uint8),
     )
     bits = np.empty((len(llr), block.k), dtype=np.uint8)

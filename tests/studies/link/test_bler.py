@@ -18,7 +18,7 @@ def test_sionnas_blocks_have_the_reference_blers_and_the_fast_ones_follow_them()
 
 @pytest.mark.parametrize("name", ["uplink-446", "downlink-444"])
 def test_balanced_power_removes_the_floor(run, name):
-    users = run(name, [40], 3000, {"sweep": {"snr_db": [40], "power.allocation": ["fixed", "balanced"]}}).users
+    users = run(name, [40], 3000, {"sweep.power.allocation": ["fixed", "balanced"]}).users
     worst = users.groupby("power.allocation")[["bler_low", "bler_high"]].max()
     assert worst.loc["fixed", "bler_low"] > 0.08 and worst.loc["balanced", "bler_high"] < 0.01
 

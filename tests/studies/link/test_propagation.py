@@ -57,10 +57,10 @@ def test_sources_follow_the_decoding_order(run):
 def test_the_estimates_residue_is_a_cause_of_its_own(run):
     exact = run("uplink-224", [30], 600)
     assert not exact.streams["estimate_errors"].any() and not exact.residual["estimate_residual"].any()
-    result = run("uplink-224", [30], 600, {"csi.tx_error": 0.05, "csi.rx_error": 0.05})
+    result = run("uplink-224", [30], 2000, {"csi.tx_error": 0.05, "csi.rx_error": 0.05})
     streams = result.streams
     assert streams["estimate_errors"][0] == 0 and streams["estimate_errors"][2] > 0.5 * streams["own_errors"][2] > 10
-    assert np.allclose(result.residual["estimate_residual"], 0.05, rtol=4 * np.sqrt(2 / (600 * 4)))
+    assert np.allclose(result.residual["estimate_residual"], 0.05, rtol=4 * np.sqrt(2 / (2000 * 4)))
 
 
 def test_residual_factors(run):
@@ -75,7 +75,7 @@ def test_residual_factors(run):
 
 
 def test_a_constant_residual_moves_the_model_and_not_the_simulation(run):
-    settings = {"channel.model": "awgn", "sweep": {"snr_db": [10], "receiver.residual_factor": [0, 0.1]}}
+    settings = {"channel.model": "awgn", "sweep.receiver.residual_factor": [0, 0.1]}
     users = run("siso-noma", [10], 32, settings).users.query("user == 2")
     assert np.allclose(users["gaussian_bpcu"], np.log2(1 + 250 * 0.2 / (1 + np.array([0, 0.1]) * 250 * 0.8)))
     assert users["outage"].tolist() == [0, 1] and users["block_errors"].tolist() == [0, 0]
