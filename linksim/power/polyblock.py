@@ -153,7 +153,7 @@ def polyblock(
         table[0, 2 + 3 * row] = limits[2 + 2 * row].max()
     found, primed = np.zeros(streams), np.zeros(streams)
     while live > 0:
-        top = table[:live, -1].argmax()
+        top = int(table[:live, -1].argmax())
         vertex, cut, highest = table[top, :size], table[top, size:-1], table[top, -1]
         to_beat = best + tolerance
         if highest <= to_beat or solves == max_solves:

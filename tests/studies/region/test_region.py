@@ -114,7 +114,8 @@ def test_hybrid_is_the_hull_of_st_and_oma(direction):
 @pytest.mark.parametrize("direction", DESIGNS)
 @pytest.mark.parametrize("key", ["receiver.residual_factor", "csi.tx_error", "csi.rx_error"])
 def test_impairments_lower_the_rates(direction, key):
-    keys = {"region__schemes": ["st", "st-plus"], "region__weights": [0.6], "region__signalling": ["gaussian", "qam"]}
+    weights = [0.6 if direction == "downlink" else 0.5]  # one that the corners are optimised for
+    keys = {"region__schemes": ["st", "st-plus"], "region__weights": weights, "region__signalling": ["gaussian", "qam"]}
     table = region(direction, **keys, **{"sweep": {key: [0, 0.02, 0.3]}}).weighted
     for _, rows in table.groupby(["scheme", "signalling"]):
         assert rows[key].tolist() == [0, 0.02, 0.3]
