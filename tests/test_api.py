@@ -1,8 +1,9 @@
+import multiprocessing
 import os
 import shutil
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -115,6 +116,22 @@ def test_a_channel_file_counts_by_its_content(run, tmp_path):
         file.unlink()
     shutil.move(tmp_path / "out", tmp_path / "elsewhere")
     assert_same_tables(linksim.open_result(tmp_path / "elsewhere"), moved)
+
+
+def test_any_executors_workers_need_no_channel_file(run, tmp_path):
+    file = tmp_path / "draws.npz"
+    np.savez(file, H1=np.ones((3, 1, 1)), H2=np.ones((3, 1, 1)))
+    settings = {"channel.model": "file", "channel.path": str(file)}
+    expected = run(settings, out=None)
+
+    class FarAway(ProcessPoolExecutor):
+        def submit(self, *task):
+            file.unlink(missing_ok=True)
+            return super().submit(*task)
+
+    with FarAway(1, multiprocessing.get_context("spawn")) as executor:
+        found = linksim.run(linksim.load("siso-noma", SMALL | settings), executor=executor, workers=1)
+    assert_same_tables(found, expected)
 
 
 def test_saved_tables_are_never_overwritten_by_another_run(run, tmp_path):
