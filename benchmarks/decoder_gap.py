@@ -1,7 +1,7 @@
 """How far the fast decoder is behind Sionna's default on AWGN, at BLER 0.01.
 
-Both get the same exact LLRs. Sionna's decoder runs at the SNR where the fast path has that BLER. The gap is how much more SNR the fast
-path needs to make as few errors as Sionna did, on the same words and the same noise.
+Both get the same exact LLRs. Sionna's decoder runs at the SNR where the fast one has that BLER. The gap is how much
+more SNR the fast one needs to make as few errors as Sionna did, on the same words and the same noise.
 """
 
 import sys

@@ -68,18 +68,16 @@ def main() -> bool:
     builds = {"this CPU": compile_afresh(False)}
     if platform.machine() in ("x86_64", "AMD64"):
         builds["without AVX-512"] = compile_afresh(True)
-    print(
-        "| k | decoder | µs a word | BLER | Sionna's default over it | Sionna's min-sum over it |\n|---|---|---|---|---|---|"
-    )
+    print("| k | decoder | µs a word | BLER | Sionna's default over it | Sionna's min-sum over it |")
+    print("|---|---|---|---|---|---|")
     ratios = []
     for index, code in enumerate(CASES):
         rows = {"Sionna's default": time_sionna(code, "boxplus-phi"), "Sionna's min-sum": time_sionna(code, "minsum")}
         default, min_sum = (seconds for seconds, _ in rows.values())
         rows |= {f"fast, {name}": (build["seconds"][index], time_fast(code)[1]) for name, build in builds.items()}
         for name, (seconds, bler) in rows.items():
-            print(
-                f"| {code.k} | {name} | {seconds * 1e6:,.1f} | {bler:.2f} | {default / seconds:.0f} | {min_sum / seconds:.0f} |"
-            )
+            speeds = f"{default / seconds:.1f} | {min_sum / seconds:.1f}"
+            print(f"| {code.k} | {name} | {seconds * 1e6:,.1f} | {bler:.2f} | {speeds} |")
         ratios.append(default / rows["fast, this CPU"][0])
     print()
     for name, build in builds.items():

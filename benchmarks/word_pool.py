@@ -37,9 +37,7 @@ def main() -> bool:
             fresh = failed_blocks(name, snr_db)
         moved, stderr = (pooled - fresh).sum() / fresh.sum(), (pooled - fresh).std() * np.sqrt(len(fresh)) / fresh.sum()
         deviations.append(abs(moved) / stderr)
-        print(
-            f"{name} at {snr_db} dB, {len(fresh):,} frames: the pool moves the block errors by {moved:+.2%} ± {stderr:.2%}"
-        )
+        print(f"{name} at {snr_db} dB, {len(fresh):,} frames: the pool moves the errors by {moved:+.2%} ± {stderr:.2%}")
     return max(deviations) < 3.5
 
 

@@ -8,13 +8,13 @@ from linksim.phy.disk_cache import cache_folder
 from linksim.phy.mcs import MCS_TABLES, modulation_name
 from linksim.phy.thresholds import curve_is_stored, remake_curve, threshold_db
 from linksim.report.text import aligned, cell
-from linksim.scenario import Scenario
+from linksim.scenario import from_dict
 
 _BLERS = (0.1, 0.01, 0.001)
 
 
 def show(symbols: int, mcs_table: int, remake: bool) -> None:
-    checked = Scenario(direction="downlink").replace({"coding.symbols": symbols})
+    checked = from_dict({"direction": "downlink", "coding.symbols": symbols})
     if mcs_table not in MCS_TABLES:
         raise InputError(f"--mcs-table {mcs_table}: the tables are 1 to {len(MCS_TABLES)}.")
     codes = table_codes(checked.coding.symbols, mcs_table)

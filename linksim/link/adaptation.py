@@ -11,13 +11,14 @@ from linksim.design import Design, Gains, weakest_stage
 from linksim.link.air import OFF, fade_weights
 from linksim.link.cancellation import decoded_stages, uses_other_users_words
 from linksim.link.ladder import Ladder
-from linksim.link.loading import cap_powers, load_powers
+from linksim.link.loading import cap_powers, carried, load_powers
 from linksim.link.spec import Link
 from linksim.phy.information import information_bpcu
-from linksim.power.optimal import user_weights
+from linksim.power.optimal import allocate_capped, user_weights
 from linksim.schemes.nulls import trusting_nulls
 
 _SATURATED = 4.0  # 6 dB above the top MCS's threshold, its constellation carries all its bits
+_CODE_GAP_DB, _SHARPNESS = 3.0, 6.0  # a rough model of the codes, for a starting point only
 _ALWAYS_DECODED = 1e30
 
 
@@ -34,13 +35,26 @@ def _gains(link: Link, design: Design) -> Gains:
 
 def _move_powers(link: Link, ladder: Ladder, design: Design) -> Real:
     layout, gains, powers = design.layout, _gains(link, design), design.precoding.powers
-    needs = ladder.needs[layout.stream_user - 1]
+    aims = ladder.aims[layout.stream_user - 1]
+    top = np.where(aims < np.inf, aims, 0.0).max(axis=1)
     if link.fades > 1:
-        return cap_powers(gains, powers, _SATURATED * np.where(needs < np.inf, needs, 0.0).max(axis=1))
-    free = link.rule.allocation == "optimal"
-    weights = user_weights(layout, link.rule.weight) if free else (1.0, 1.0)
-    payload = np.array([code.payload_bits for code in ladder.codes] or [0])[ladder.rungs] * (ladder.needs < np.inf)
-    return load_powers(gains, powers, needs, (payload * np.array(weights)[:, None])[layout.stream_user - 1], free)
+        return cap_powers(gains, powers, _SATURATED * top)
+    payload = np.array([code.payload_bits for code in ladder.codes] or [0])[ladder.rungs] * (ladder.aims < np.inf)
+    if link.rule.allocation != "optimal":
+        return load_powers(gains, powers, aims, payload[layout.stream_user - 1], free=False)
+    worth = (payload * user_weights(layout, link.rule.weight)[:, None])[layout.stream_user - 1]
+    loaded = load_powers(gains, powers, aims, worth, free=True)
+    # Where the Gaussian optimum overshoots the top MCS, it may also have left the wrong streams off. Single steps
+    # seldom find that, so start once more from the optimum of rates that end at the top MCS.
+    draws = np.flatnonzero((weakest_stage(layout, gains.sinr(powers)) > _SATURATED * top).any(axis=1))
+    if len(draws):
+        part = Gains(layout, gains.signal[draws], gains.interference[draws])
+        cap_bpcu = float(np.log2(1 + top.max() / 10 ** (_CODE_GAP_DB / 10)))
+        start = allocate_capped(part, link.rule.weight, cap_bpcu, _CODE_GAP_DB, _SHARPNESS).powers
+        other = load_powers(part, start, aims, worth, free=True)
+        better = carried(part, other, aims, worth) > carried(part, loaded[draws], aims, worth)
+        loaded[draws[better]] = other[better]
+    return loaded
 
 
 def _choose(link: Link, ladder: Ladder, design: Design) -> Ints:

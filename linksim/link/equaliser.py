@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from linksim.arrays import Complex, Ints, Real
-from linksim.link.air import DECODED, NEGLIGIBLE
+from linksim.link.air import DECODED, NEGLIGIBLE, SENT
 from linksim.phy.buffers import padded, scratch
-from linksim.phy.simd.vector import filled, kernel, load16, store
+from linksim.phy.simd.vector import filled, kernel, load16, prefetch, store
 
 # What a receiver subtracts for a stream: a version of its symbols (SENT, DECODED, SLICED), or one of these.
 NOTHING = -1
@@ -39,6 +39,7 @@ def _equalise(
     taps = np.empty((antennas + streams, 3), dtype=np.float32)
     terms = np.empty((streams, 2), dtype=np.int64)
     for word, frame in enumerate(frames):
+        coming = frames[min(word + 1, len(frames) - 1)]
         for fade in range(len(edges) - 1):
             own = gains[frame, fade, stream]
             signal = own.real**2 + own.imag**2
@@ -65,12 +66,16 @@ def _equalise(
                 noise = filled(re, variance)
                 for antenna in range(antennas):
                     x, y = load16(samples, (frame, antenna, 0, at)), load16(samples, (frame, antenna, 1, at))
+                    prefetch(samples, (coming, antenna, 0, at))
+                    prefetch(samples, (coming, antenna, 1, at))
                     re += taps[antenna, 0] * x - taps[antenna, 1] * y
                     im += taps[antenna, 0] * y + taps[antenna, 1] * x
                 for term in range(count):
                     version, other, slot = terms[term, 0], terms[term, 1], antennas + term
                     x = load16(symbols, (version, other, frame, 0, at))
                     y = load16(symbols, (version, other, frame, 1, at))
+                    prefetch(symbols, (SENT, other, coming, 0, at))
+                    prefetch(symbols, (SENT, other, coming, 1, at))
                     re -= taps[slot, 0] * x - taps[slot, 1] * y
                     im -= taps[slot, 0] * y + taps[slot, 1] * x
                     if taps[slot, 2] > 0:

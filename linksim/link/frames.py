@@ -99,7 +99,7 @@ def _receive(link: Link, reception: Reception, watch: Stopwatch, observe: Observ
     if reception.known.error_variance is not None:
         exact = Chain(reception, as_genie, watch, through_true_channel=True).run(frames[genie_wrong.any(axis=0)])
         lost_to_estimate = genie_wrong & (exact.outcome.wrong_bits == 0)
-        miss = np.stack(reception.estimate_miss(), axis=1)[[stage.stream for stage in reception.receiver.stages]]
+        miss[:] = np.stack(reception.estimate_miss(), axis=1)[[stage.stream for stage in reception.receiver.stages]]
     return {
         "decoded": decoded,
         "wrong_bits": real.outcome.wrong_bits,

@@ -13,6 +13,8 @@ from linksim.phy.code import Code, sized
 from linksim.phy.mcs import MCS_TABLES
 from linksim.phy.thresholds import threshold_db
 
+_BEST_BLER = 0.015  # a user's goodput peaks near here: above it, lost blocks cost more than the saved power buys
+
 
 @dataclass(frozen=True, eq=False)
 class Ladder:
@@ -22,6 +24,7 @@ class Ladder:
     codes: tuple[Code, ...]
     rungs: Ints  # (user, rung) index into `codes`
     needs: Real  # (user, rung) linear SINR; infinity pads
+    aims: Real  # (user, rung) the SINR that moved power aims at, at least `needs`
 
 
 def table_codes(symbols: int, mcs_table: int) -> dict[int, Code]:
@@ -56,8 +59,11 @@ def make_ladder(layout: Layout, coding: AdaptiveCoding) -> Ladder:
     per_user = [_rungs(symbols, coding.mcs_table, bler) for symbols in user_symbols(layout, coding.symbols)]
     codes = tuple(dict.fromkeys(code for rungs in per_user for code, _ in rungs))
     shape = (2, max(1, *map(len, per_user)))
-    ladder = Ladder(coding.symbols, codes, np.zeros(shape, dtype=np.int64), np.full(shape, np.inf))
+    ladder = Ladder(coding.symbols, codes, np.zeros(shape, np.int64), np.full(shape, np.inf), np.full(shape, np.inf))
+    aimed_bler = stage_target(layout, min(coding.target_bler, _BEST_BLER))
     for user, rungs in enumerate(per_user):
         for rung, (code, need) in enumerate(rungs):
             ladder.rungs[user, rung], ladder.needs[user, rung] = codes.index(code), need
+            ladder.aims[user, rung] = 10 ** (threshold_db(code, aimed_bler) / 10)
+    np.maximum.accumulate(ladder.aims, axis=1, out=ladder.aims)
     return ladder

@@ -68,7 +68,7 @@ def _load(
         # A step only gets dearer as others are taken, so its last known payload per power is an upper bound.
         promise[:] = np.inf
         while promise.max() > 0:
-            stream = promise.argmax()
+            stream = int(promise.argmax())
             level[stream] += 1
             gain, promise[stream] = problem.worth[stream, level[stream]] - problem.worth[stream, level[stream] - 1], 0.0
             for other in range(streams):
@@ -111,6 +111,12 @@ def load_powers(gains: Gains, powers: Real, needs: Real, worth: Real, free: bool
     out, kept = powers.copy(), powers * (between & (not free))
     _load(problem, np.ascontiguousarray(signal), np.ascontiguousarray(gains.interference), level, kept, limits, out)
     return out
+
+
+def carried(gains: Gains, powers: Real, needs: Real, worth: Real) -> Real:
+    """(draw,) the worth of the highest MCS that each stream reaches, added up."""
+    reached = weakest_stage(gains.layout, gains.sinr(powers))[..., None] >= needs
+    return (reached * worth).max(axis=2).sum(axis=1)
 
 
 def cap_powers(gains: Gains, powers: Real, enough: Real) -> Real:

@@ -10,6 +10,23 @@ from linksim.design import Arrival, Design
 from linksim.layout import Receiver
 from linksim.link.air import NEGLIGIBLE, Transmission
 from linksim.link.equaliser import Row
+from linksim.phy.simd.vector import kernel
+
+
+@kernel
+def _powered(coupling: Complex, first: int, end: int, amplitudes: Real) -> tuple[Complex, Mask]:
+    """Some stages' coupling times the amplitudes, (stage, frame, fade, stream), and where any fade's is not zero."""
+    frames, fades, streams = amplitudes.shape
+    gains = np.empty((end - first, frames, fades, streams), dtype=np.complex128)
+    coupled = np.zeros((end - first, frames, streams), dtype=np.bool_)
+    for frame in range(frames):
+        for stage in range(end - first):
+            for fade in range(fades):
+                for stream in range(streams):
+                    gain = coupling[frame, fade, first + stage, stream] * amplitudes[frame, fade, stream]
+                    gains[stage, frame, fade, stream] = gain
+                    coupled[stage, frame, stream] |= gain.real**2 + gain.imag**2 > NEGLIGIBLE
+    return gains, coupled
 
 
 @dataclass(frozen=True)
@@ -34,22 +51,24 @@ class Reception:
         return per_draw.reshape(*self.amplitudes.shape[:2], *per_draw.shape[1:])
 
     @cached_property
-    def rows(self) -> list[Row]:
-        """The scheme's own row for each stage."""
-        stages = self.design.layout.stage_slices[self.index]
-        combiners = np.ascontiguousarray(np.moveaxis(self._by_frame(self.design.combiners[self.index]), 2, 0))
-        gains = np.multiply(
-            np.moveaxis(self._by_frame(self.design.coupling[:, stages]), 2, 0), self.amplitudes, order="C"
-        )
-        floors = np.ones(gains.shape[:3])
-        if self.design.leak is not None:
-            floors += np.einsum("fdst,fdt->sfd", self._by_frame(self.design.leak[:, stages]), self.amplitudes**2)
-        return [Row(*parts) for parts in zip(combiners, gains, floors, strict=True)]
+    def _gains(self) -> tuple[Complex, Mask]:
+        coupling, stages = self._by_frame(self.design.coupling), self.design.layout.stage_slices[self.index]
+        return _powered(np.ascontiguousarray(coupling), stages.start, stages.stop, self.amplitudes)
 
     @cached_property
+    def rows(self) -> list[Row]:
+        """The scheme's own row for each stage."""
+        combiners = np.ascontiguousarray(np.moveaxis(self._by_frame(self.design.combiners[self.index]), 2, 0))
+        floors = np.ones(combiners.shape[:3])
+        if self.design.leak is not None:
+            leak = self._by_frame(self.design.leak[:, self.design.layout.stage_slices[self.index]])
+            floors += np.einsum("fdst,fdt->sfd", leak, self.amplitudes**2)
+        return [Row(*parts) for parts in zip(combiners, self._gains[0], floors, strict=True)]
+
+    @property
     def coupled(self) -> Mask:
         """(stage, frame, stream) the streams that reach each stage's row."""
-        return np.array([(row.gains.real**2 + row.gains.imag**2 > NEGLIGIBLE).any(axis=1) for row in self.rows])
+        return self._gains[1]
 
     def _arrival(self, frames: Ints) -> Arrival:
         variance = self.known.error_variance
@@ -75,7 +94,8 @@ class Reception:
         noise = self._arrival(frames).noise_covariance(np.concatenate(amplitudes) ** 2, self.design.layout)
         combiner = np.linalg.solve(covariance + noise.reshape(covariance.shape), seen[..., stream, None])[..., 0]
         combiner /= np.maximum(np.linalg.norm(combiner, axis=2, keepdims=True), 1e-300)
-        row = Row(*(np.empty_like(part) for part in self.rows[0]))
+        like = self.rows[0]
+        row = Row(np.empty_like(like.combiner), np.empty_like(like.gains), np.empty_like(like.floor))
         row.combiner[frames] = combiner
         row.gains[frames] = np.einsum("fda,fdat->fdt", combiner.conj(), seen)
         row.floor[frames] = 1.0 + self._leak(combiner, frames).sum(axis=2)

@@ -74,4 +74,8 @@ def replay(link: Link, csi: Csi, seed: int, unit: int, frame: int) -> tuple[list
     )
     layout = batch.design.layout
     lost = np.flatnonzero(batch.genie_wrong[:, 0])
-    return steps, {(int(layout.stage_receiver[each]), *layout.streams[layout.stage_stream[each]]) for each in lost}
+    receivers, streams = (
+        layout.stage_receiver[lost].tolist(),
+        [layout.streams[each] for each in layout.stage_stream[lost]],
+    )
+    return steps, {(receiver, stream.user, stream.number) for receiver, stream in zip(receivers, streams, strict=True)}

@@ -24,4 +24,4 @@ def awgn_words(code: Code, snr_db: float, count: int, unit: int = 0) -> tuple[In
 def awgn_errors(codec: Codec, snr_db: float, count: int, unit: int = 0) -> Mask:
     """(word,) which of `awgn_words` the codec gets wrong."""
     sent, received = awgn_words(codec.code, snr_db, count, unit)
-    return np.not_equal(codec.decode(codec.demap(received)).bits, sent).any(axis=1)
+    return (codec.decode(codec.demap(received)).bits != sent).any(axis=1)

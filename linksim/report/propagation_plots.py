@@ -28,6 +28,10 @@ _CAUSES = {
     "induced_by_both": ("both", style.COLOURS[2]),
     "induced_by_residue": ("residue, with no wrong stage", style.COLOURS[4]),
 }
+_LEVELS: dict[str, tuple[str, Any]] = {
+    "model_residual": ("the constant set for the Gaussian rates", "--"),
+    "estimate_residual": ("left by the channel estimate", ":"),
+}
 
 
 @style.look()
@@ -110,11 +114,11 @@ def _heat_map(axes: Axes, pairs: pd.DataFrame, names: list[str]) -> None:
     axes.imshow(shares, cmap="Oranges", vmin=0, vmax=1, aspect="auto")
     if len(names) <= _MOST_LABELLED:
         size = 7 if len(names) <= 8 else 5
-        for row, column, count in zip(first, later, starts, strict=True):
+        for row, column, count in zip(first.tolist(), later.tolist(), starts, strict=True):
             share = shares[row, column]
             text = f"{count:,}" if row == column else "" if np.isnan(share) else f"{share:.0%}"
-            look = {"color": "white" if share > 0.6 else "black", "weight": "bold" if row == column else "normal"}
-            axes.text(column, row, text, ha="center", va="center", fontsize=size, **look)
+            colour, weight = "white" if share > 0.6 else "black", "bold" if row == column else "normal"
+            axes.text(column, row, text, ha="center", va="center", fontsize=size, color=colour, weight=weight)
     _label_stages(axes.xaxis, names, rotation=45 * (len(names) > 6), fontsize=7)
     _label_stages(axes.yaxis, names, fontsize=7)
     axes.set(xlabel="Stage, in decoding order", ylabel="First wrong stage")
@@ -162,10 +166,7 @@ def _residuals(runs: list[Run], residuals: Sweep) -> Figure:
         x, look = residuals.positions(rows), style.series(index)
         keys += overall.plot(x, rows["residual"].where(rows["residual"] > 0), label=label, **look)
         failed.plot(x, rows["residual_given_error"], **look)
-        for column, name, dashes in (
-            ("model_residual", "the constant set for the Gaussian rates", "--"),
-            ("estimate_residual", "left by the channel estimate", ":"),
-        ):
+        for column, (name, dashes) in _LEVELS.items():
             if rows[column].any():
                 overall.plot(x, rows[column], color=look["color"] if len(curves) > 1 else "black", linestyle=dashes)
                 extras[name] = Line2D([], [], color="black", linestyle=dashes, label=name)

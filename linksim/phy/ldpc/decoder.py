@@ -36,11 +36,17 @@ from linksim.phy.simd.vector import (
     where,
 )
 
-ITERATIONS = 12  # layered; they do what Sionna's 20 flooding iterations do
 _LANES = 32
 _ONE = 32  # an LLR of 1
 _LLR_MAX = 20  # Sionna's clipping; 31 such terms, the most that a node adds up, fit 16 bits
 _KNEE, _CURVE_SHIFT = 104, 9  # ln(1 + e^-x) is close to max(knee - x, 0)^2 / 2^9, in units of 1 / _ONE
+
+
+def most_iterations(block: CodeBlock) -> int:
+    """The layered iterations that do what Sionna's 20 flooding ones do. Long codes and low rates take more."""
+    if block.k > 2048 or block.k < 0.45 * block.n:
+        return 12
+    return 11 if block.k > 300 else 10
 
 
 class _Schedule(NamedTuple):
@@ -179,6 +185,7 @@ def _decode(
     runs: Ints,
     plan: _Schedule,
     work: tuple[Real, Ints, Ints, Ints, Ints],
+    limit: int,
     soft: bool,
     bits: Ints,
     iterations: Ints,
@@ -187,7 +194,7 @@ def _decode(
     for word in range(len(bits)):
         _load_channel(llr, word, runs, fillers, line)
         _quantise(line, z, plan, nodes)
-        for iteration in range(ITERATIONS):
+        for iteration in range(limit):
             if iteration:  # two calls with a constant, so that each is compiled without the other's branch
                 _iterate(z, plan, 1, nodes, messages, checks)
             else:
@@ -221,5 +228,7 @@ def decode_block(block: CodeBlock, llr: Real, iterations: Ints, soft: bool) -> I
         scratch("decoder bits", (padded(columns * z, _LANES),), np.uint8),
     )
     bits = np.empty((len(llr), block.k), dtype=np.uint8)
-    _decode(llr, z, (block.k, code.info_columns * z), code.runs, plan, work, soft, bits, iterations)
+    _decode(
+        llr, z, (block.k, code.info_columns * z), code.runs, plan, work, most_iterations(block), soft, bits, iterations
+    )
     return bits

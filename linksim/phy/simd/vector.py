@@ -5,13 +5,14 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba import njit, types
+from numba import extending, njit, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 Vec: TypeAlias = Any
 _Emit: TypeAlias = Callable[..., Any]  # (builder, element type, *vectors) -> vector
 
+intrinsic: Any = extending.intrinsic
 kernel: Any = njit(cache=True, nogil=True, error_model="numpy")
 inline: Any = njit(forceinline=True, error_model="numpy")
 
@@ -84,6 +85,22 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
         builder.store(args[2], _address(context, builder, signature, args, value), align=1)
 
     return (types.none(array, index, value), emit) if value.dtype == array.dtype else None
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring array[index] into the cache."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = builder.bitcast(
+            _address(context, builder, signature, args, Vector(array.dtype, 1)), cgutils.voidptr_t
+        )
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        for_reading, second_level, as_data = (cgutils.int32_t(flag) for flag in (0, 2, 1))
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, for_reading, second_level, as_data])
+
+    return types.none(array, index), emit
 
 
 def _lanewise(emit: _Emit, compares: bool = False) -> Any:

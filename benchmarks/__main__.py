@@ -1,0 +1,5 @@
+"""`make bench`: the speed figures. Run it on an idle machine."""
+
+from benchmarks.suite import run_all
+
+run_all(["link_speed", "decoder_speed", "channel_speed", "design_speed", "solvers"])

@@ -1,0 +1,11 @@
+"""`make validate`: the long statistical checks."""
+
+from benchmarks.suite import run_all
+
+if __name__ == "__main__":
+    run_all(
+        [
+            *("decoder_gap", "reference_bler", "word_pool", "receivers", "adaptation"),
+            *("paper_claims", "real_against_ideal", "st_plus", "interval_coverage"),
+        ]
+    )
