@@ -36,17 +36,13 @@ from linksim.phy.simd.vector import (
     where,
 )
 
+# Averaged over the waterfall, which is what a fading channel sees, 12 layered iterations are within 0.02 dB of Sionna's
+# 20 flooding ones. Each one more or less is worth 0.04 dB.
+ITERATIONS = 12
 _LANES = 32
 _ONE = 32  # an LLR of 1
 _LLR_MAX = 20  # Sionna's clipping; 31 such terms, the most that a node adds up, fit 16 bits
 _KNEE, _CURVE_SHIFT = 104, 9  # ln(1 + e^-x) is close to max(knee - x, 0)^2 / 2^9, in units of 1 / _ONE
-
-
-def most_iterations(block: CodeBlock) -> int:
-    """The layered iterations that do what Sionna's 20 flooding ones do. Long codes and low rates take more."""
-    if block.k > 2048 or block.k < 0.45 * block.n:
-        return 12
-    return 11 if block.k > 300 else 10
 
 
 class _Schedule(NamedTuple):
@@ -185,7 +181,6 @@ def _decode(
     runs: Ints,
     plan: _Schedule,
     work: tuple[Real, Ints, Ints, Ints, Ints],
-    limit: int,
     soft: bool,
     bits: Ints,
     iterations: Ints,
@@ -194,7 +189,7 @@ def _decode(
     for word in range(len(bits)):
         _load_channel(llr, word, runs, fillers, line)
         _quantise(line, z, plan, nodes)
-        for iteration in range(limit):
+        for iteration in range(ITERATIONS):
             if iteration:  # two calls with a constant, so that each is compiled without the other's branch
                 _iterate(z, plan, 1, nodes, messages, checks)
             else:
@@ -229,6 +224,6 @@ def decode_block(block: CodeBlock, llr: Real, iterations: Ints, soft: bool) -> I
     )
     bits = np.empty((len(llr), block.k), dtype=np.uint8)
     _decode(
-        llr, z, (block.k, code.info_columns * z), code.runs, plan, work, most_iterations(block), soft, bits, iterations
+        llr, z, (block.k, code.info_columns * z), code.runs, plan, work, soft, bits, iterations
     )
     return bits

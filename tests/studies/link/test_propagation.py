@@ -60,7 +60,8 @@ def test_the_estimates_residue_is_a_cause_of_its_own(run):
     result = run("uplink-224", [30], 2000, {"csi.tx_error": 0.05, "csi.rx_error": 0.05})
     streams = result.streams
     assert streams["estimate_errors"][0] == 0 and streams["estimate_errors"][2] > 0.5 * streams["own_errors"][2] > 10
-    assert np.allclose(result.residual["estimate_residual"], 0.05, rtol=4 * np.sqrt(2 / (2000 * 4)))
+    # User 1's beams are its antennas, so the strength of its streams does not depend on the estimate.
+    assert np.allclose(result.residual.query("user == 1")["estimate_residual"], 0.05, rtol=4 * np.sqrt(2 / (2000 * 4)))
 
 
 def test_residual_factors(run):

@@ -13,7 +13,7 @@ SYMBOLS = 64
 
 @pytest.fixture(scope="module", params=["downlink", "uplink"])
 def itemised(request):
-    region = {"schemes": ["st", "oma"], "signalling": ["coded"], "draws": 300, "weights": [0.5, 0.8], "gap": True}
+    region = {"schemes": ["st", "oma"], "signalling": ["coded"], "draws": 2000, "weights": [0.5, 0.8], "gap": True}
     scenario = SMALL | {"direction": request.param, "coding": {"symbols": SYMBOLS}, "region": region}
     return linksim.region(scenario, workers=1)
 
