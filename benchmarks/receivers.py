@@ -38,7 +38,7 @@ def floor() -> pd.DataFrame:
 
 def main() -> bool:
     best = []
-    for name, snr_db in (("downlink-446", range(4, 14)), ("uplink-224", range(2, 18))):
+    for name, snr_db in (("downlink-446", range(2, 16, 2)), ("uplink-224", range(0, 22, 2))):
         table = won_back(name, list(snr_db))
         best.append(table.loc[(1, "gaussian"), "won_back"].max())
         print(f"{name}, user 1 at BLER 0.1, {FRAMES:,} frames a point\n{table.round(2).to_string(na_rep='-')}\n")

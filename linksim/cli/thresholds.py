@@ -1,6 +1,7 @@
 """`linksim thresholds`."""
 
 import sys
+from dataclasses import replace
 
 from linksim.errors import InputError
 from linksim.link.ladder import table_codes
@@ -9,17 +10,17 @@ from linksim.phy.mcs import MCS_TABLES, modulation_name
 from linksim.phy.thresholds import curve_is_stored, remake_curve, threshold_db
 from linksim.report.text import aligned, cell
 from linksim.scenario import from_dict
+from linksim.scenario.link_settings import adaptive_coding, check_adaptive
 
 _BLERS = (0.1, 0.01, 0.001)
 
 
 def show(symbols: int, mcs_table: int, remake: bool) -> None:
-    checked = from_dict({"direction": "downlink", "coding.symbols": symbols})
+    coding = adaptive_coding(from_dict({"direction": "downlink", "coding.symbols": symbols}))
     if mcs_table not in MCS_TABLES:
         raise InputError(f"--mcs-table {mcs_table}: the tables are 1 to {len(MCS_TABLES)}.")
-    codes = table_codes(checked.coding.symbols, mcs_table)
-    if not codes:
-        raise InputError(f"--symbols {symbols} leaves no payload beside the CRC at any MCS. Raise it.")
+    check_adaptive(replace(coding, mcs_table=mcs_table), symbols)
+    codes = table_codes(symbols, mcs_table)
     rows = [["MCS", "modulation", "k", "payload_bpcu", *(f"dB at BLER {bler}" for bler in _BLERS)]]
     for index, code in codes.items():
         if remake or not curve_is_stored(code):

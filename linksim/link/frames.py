@@ -21,7 +21,7 @@ from linksim.phy.code import Code
 from linksim.phy.codec import draw_tickets, make_codec
 from linksim.phy.noise import noise_seeds
 
-_BATCH_BYTES = 40 << 20
+_BATCH_BYTES = 20 << 20  # smaller batches pay for Python, larger ones for memory
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,6 @@
 import time
 from collections import defaultdict
 
-import numpy as np
-
-from linksim.arrays import Real
-
 
 class Stopwatch:
     def __init__(self) -> None:
@@ -18,6 +14,3 @@ class Stopwatch:
         now = time.perf_counter()
         self.seconds[block] += now - self._last
         self._last = now
-
-    def as_arrays(self) -> dict[str, Real]:
-        return {block: np.array(seconds) for block, seconds in self.seconds.items()}

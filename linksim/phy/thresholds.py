@@ -15,6 +15,7 @@ from linksim.version import NUMERICS_REVISION
 
 _BATCH_BITS = 1 << 18
 _ERRORS, _MOST_WORDS = 60, 16_384  # a point ends at either
+_MOST_BITS, _LEAST_WORDS = 1 << 27, 2048  # long codes fall so steeply that fewer words place their curve
 _FEWEST_ERRORS = 6  # a curve ends at the first point with fewer
 _SPAN_DB = 12.0  # above the Shannon limit: a code that has not started to fall by then never does
 
@@ -22,9 +23,10 @@ _SPAN_DB = 12.0  # above the Shannon limit: a code that has not started to fall 
 def _point(code: Code, snr_db: float) -> tuple[int, int]:
     """(errors, words)."""
     batch, errors = int(np.clip(_BATCH_BITS // code.n, 8, 256)), 0
+    most = np.clip(_MOST_BITS // code.n, _LEAST_WORDS, _MOST_WORDS)
     for unit in itertools.count():
         errors += int(awgn_errors(FastCodec(code), snr_db, batch, unit).sum())
-        if errors >= _ERRORS or (unit + 1) * batch >= _MOST_WORDS:
+        if errors >= _ERRORS or (unit + 1) * batch >= most:
             break
     return errors, (unit + 1) * batch
 

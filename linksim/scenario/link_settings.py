@@ -9,6 +9,7 @@ from linksim.link.settings import AdaptiveCoding, FixedCoding, fixed_coding, use
 from linksim.phy.code import sized
 from linksim.phy.mcs import MCS_TABLES, MODULATIONS, Mcs
 from linksim.power.rule import PowerRule
+from linksim.scenario import limits
 from linksim.scenario.fields import shown
 from linksim.scenario.model import Scenario
 
@@ -47,6 +48,11 @@ def check_adaptive(coding: AdaptiveCoding, symbols: int) -> None:
     def carries(length: int) -> bool:
         return any(sized(length, row).usable for row in MCS_TABLES[coding.mcs_table])
 
+    if coding.symbols > limits.ADAPTIVE_SYMBOLS:
+        raise InputError(
+            f"coding.symbols = {coding.symbols}: link adaptation would take too much memory. "
+            f"Set it to at most {limits.ADAPTIVE_SYMBOLS}."
+        )
     if not carries(symbols):
         least = next(filter(carries, itertools.count(symbols)))
         raise InputError(

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from linksim import schemes
+from linksim.cli import thresholds
 from linksim.csi import Antennas
 from linksim.design import Gains, weakest_stage
+from linksim.errors import InputError
 from linksim.link.ladder import make_ladder, stage_target
 from linksim.link.loading import cap_powers, load_powers
 from linksim.link.settings import AdaptiveCoding
@@ -83,3 +85,19 @@ def test_free_loading_finds_what_brute_force_finds():
     levels = np.array(list(itertools.product(range(7), repeat=2)))
     fits = ((2.0**levels - 1) * 1.0001 / gains.signal[:, None]).sum(axis=2) <= 1
     assert np.array_equal(got, (fits * levels.sum(axis=1)).max(axis=1))
+
+
+def test_the_thresholds_command_lists_the_table_and_remakes_the_same_curves(capsys):
+    thresholds.show(12, 1, remake=False)
+    listed = capsys.readouterr().out
+    thresholds.show(12, 1, remake=True)
+    again = capsys.readouterr()
+    assert again.out == listed and again.err.count("Measuring") == len(listed.splitlines()) - 2 > 10
+
+
+@pytest.mark.parametrize(
+    ("symbols", "table", "message"), [(512, 5, "1 to 4"), (2, 1, "at least 3"), (50_000, 1, "at most 20000")]
+)
+def test_adaptation_refuses_what_it_cannot_do(symbols, table, message):
+    with pytest.raises(InputError, match=message):
+        thresholds.show(symbols, table, remake=False)

@@ -223,7 +223,5 @@ def decode_block(block: CodeBlock, llr: Real, iterations: Ints, soft: bool) -> I
         scratch("decoder bits", (padded(columns * z, _LANES),), np.uint8),
     )
     bits = np.empty((len(llr), block.k), dtype=np.uint8)
-    _decode(
-        llr, z, (block.k, code.info_columns * z), code.runs, plan, work, soft, bits, iterations
-    )
+    _decode(llr, z, (block.k, code.info_columns * z), code.runs, plan, work, soft, bits, iterations)
     return bits

@@ -1,4 +1,4 @@
-"""A scenario's points become jobs, and a unit of frames becomes counts."""
+"""A scenario's points become jobs."""
 
 import bisect
 import functools
@@ -9,17 +9,12 @@ from dataclasses import asdict
 from typing import Any
 
 from linksim import schemes
-from linksim.csi import Csi
-from linksim.design import Snr
 from linksim.link.cancellation import decoded_stages
-from linksim.link.frames import simulate
+from linksim.link.counting import count_unit
 from linksim.link.settings import AdaptiveCoding
 from linksim.link.spec import Link, fill_cache, ready_coding
-from linksim.link.stopwatch import Stopwatch
-from linksim.montecarlo.counts import SECONDS_PREFIX, add
 from linksim.montecarlo.job import Counts, Job
 from linksim.scenario import Point, Scenario, expand
-from linksim.studies.link.counting import count_batch
 
 _MOST_FRAMES = 512
 _UNIT_SYMBOLS = 1 << 24  # of all streams together
@@ -39,16 +34,6 @@ def unit_frames(point: Point) -> int:
 def link_of(point: Point) -> Link:
     coding = ready_coding(schemes.layout(point.scheme), point.coding)
     return Link(point.scheme, point.rule, point.snr, coding, point.receiver, point.channel.fades)
-
-
-def count_unit(link: Link, draw: Callable[[Snr], Csi], seed: int, unit: int, first_frame: int, frames: int) -> Counts:
-    watch = Stopwatch()
-    csi = draw(link.snr)
-    watch.lap("channel draws")
-    counts: Counts = {}
-    for batch in simulate(link, csi, seed, unit, range(frames), watch):
-        counts = add(counts, count_batch(link, batch, first_frame, watch))
-    return counts | {SECONDS_PREFIX + block: seconds for block, seconds in watch.as_arrays().items()}
 
 
 def _identity(point: Point) -> dict[str, Any]:

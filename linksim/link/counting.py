@@ -1,24 +1,34 @@
-"""A batch of frames becomes counts that add. Their names and shapes are part of the store's format."""
+"""A unit of frames becomes counts that add. Their names and shapes are part of the store's format."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from linksim.arrays import Ints, Mask
-from linksim.design import per_user, weakest_stage
+from linksim.csi import Csi
+from linksim.design import Snr, per_user, weakest_stage
 from linksim.link.air import fade_weights
 from linksim.link.cancellation import uses_other_users_words
-from linksim.link.frames import Batch
+from linksim.link.frames import Batch, simulate
 from linksim.link.spec import Link
 from linksim.link.stopwatch import Stopwatch
+from linksim.montecarlo.counts import SECONDS_PREFIX, add
 from linksim.montecarlo.job import FIRST_PREFIX, Counts
 
 
-def count_batch(link: Link, batch: Batch, first_frame: int, watch: Stopwatch) -> Counts:
-    """`first_frame` is the number of the unit's first frame."""
-    counts = _stages(batch) | _users(batch, first_frame) | _gaussian(link, batch)
-    watch.lap("counting")
-    counts |= _propagation(link, batch)
-    watch.lap("propagation counts")
-    return counts
+def count_unit(link: Link, draw: Callable[[Snr], Csi], seed: int, unit: int, first_frame: int, frames: int) -> Counts:
+    """The unit's first `frames` frames, numbered from `first_frame`, with the time that each block of the chain took."""
+    watch = Stopwatch()
+    csi = draw(link.snr)
+    watch.lap("channel draws")
+    totals: Counts = {}
+    for batch in simulate(link, csi, seed, unit, range(frames), watch):
+        counts = _stages(batch) | _users(batch, first_frame) | _gaussian(link, batch)
+        watch.lap("counting")
+        counts |= _propagation(link, batch)
+        watch.lap("propagation counts")
+        totals = add(totals, counts)
+    return totals | {SECONDS_PREFIX + block: np.array(seconds) for block, seconds in watch.seconds.items()}
 
 
 def _stages(batch: Batch) -> Counts:
