@@ -1,6 +1,6 @@
 """The true channel, and what the transmitter and the receivers know of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from linksim.arrays import Complex
@@ -32,6 +32,7 @@ class Channel:
 
     h: tuple[Complex, Complex]  # (draw, M_k, N), complex128
     error: tuple[EstimateError, EstimateError] = (EstimateError(), EstimateError())
+    least_squares: bool = False  # the estimate is H plus white noise, so the error is part of it
 
     @property
     def draws(self) -> int:
@@ -42,7 +43,7 @@ class Channel:
         return Antennas(self.h[0].shape[1], self.h[1].shape[1], self.h[0].shape[2])
 
     def take(self, draws: slice) -> "Channel":
-        return Channel((self.h[0][draws], self.h[1][draws]), self.error)
+        return replace(self, h=(self.h[0][draws], self.h[1][draws]))
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,17 @@ class Csi:
     @property
     def tx_knows_more(self) -> bool:
         return any(tx.variance < rx.variance for tx, rx in zip(self.tx.error, self.rx.error, strict=True))
+
+    def for_rates(self) -> "Csi":
+        """With an estimate at the receivers that is uncorrelated with its error, as the SINR formula assumes.
+
+        A least-squares estimate would count its own noise as signal. Scaling it by 1 / (1 + noise) takes that out.
+        """
+        if not self.rx.least_squares:
+            return self
+        (h1, h2), (noise1, noise2) = self.rx.h, (each.variance for each in self.rx.error)
+        errors = EstimateError(noise1 / (1 + noise1)), EstimateError(noise2 / (1 + noise2))
+        return replace(self, rx=Channel((h1 / (1 + noise1), h2 / (1 + noise2)), errors))
 
     def take(self, draws: slice) -> "Csi":
         """Some of the draws. Views that were one object stay one object."""

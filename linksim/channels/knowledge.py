@@ -93,14 +93,13 @@ def _group_means(fading: Fading, estimate: _Estimate, size: int) -> _Estimate:
 def _from_pilots(
     fading: Fading, knowledge: Knowledge, direction: Direction, batch: Batch, snr: Snr, scattered: Pair
 ) -> Channel:
-    results = []
+    results, is_ls = [], knowledge.estimator == "ls"
     for user, unit_noise in zip(USERS, white(fading, batch.named("pilots")), strict=True):
         noise = pilots.noise_variance(fading.antennas, direction, user, knowledge.pilots, snr[user])
         observed = scattered[user] + np.sqrt(noise) * unit_noise
-        is_ls = knowledge.estimator == "ls"
         results.append((observed, EstimateError(noise)) if is_ls else pilots.lmmse(fading, user, observed, noise))
     (first, first_error), (second, second_error) = results
-    return _channel(fading, (first, second), (first_error, second_error))
+    return replace(_channel(fading, (first, second), (first_error, second_error)), least_squares=is_ls)
 
 
 def _errors(fading: Fading, estimate: _Estimate) -> tuple[EstimateError, EstimateError]:

@@ -15,7 +15,6 @@ from linksim.link.loading import cap_powers, carried, load_powers
 from linksim.link.spec import Link
 from linksim.phy.information import information_bpcu
 from linksim.power.optimal import allocate_capped, user_weights
-from linksim.schemes.nulls import trusting_nulls
 
 _SATURATED = 4.0  # 6 dB above the top MCS's threshold, its constellation carries all its bits
 _CODE_GAP_DB, _SHARPNESS = 3.0, 6.0  # a rough model of the codes, for a starting point only
@@ -84,14 +83,13 @@ def adapt(link: Link, ladder: Ladder, csi: Csi) -> tuple[Design, Ints]:
     The transmitter moves the power on its own estimate. The MCS then follows the SINR that the receivers report.
     """
 
-    def at_receivers(powers: Real) -> Design:
-        seen = schemes.receive(link.scheme, replace(planned.precoding, powers=powers), csi.rx, link.snr)
-        return trusting_nulls(planned, seen) if csi.tx_knows_more else seen
+    def at_receivers(powers: Real, known: Csi) -> Design:
+        return schemes.at_receivers(link.scheme, replace(planned.precoding, powers=powers), known, link.snr)
 
     planned = schemes.design(link.scheme, Csi.perfect(csi.tx), link.snr, link.rule)
-    design = at_receivers(_move_powers(link, ladder, planned))
+    design = at_receivers(_move_powers(link, ladder, planned), csi.for_rates())
     choice = _choose(link, ladder, design)
     idle = np.repeat(choice == OFF, link.fades, axis=0)
-    if design.precoding.powers[idle].any():
-        design = at_receivers(np.where(idle, 0.0, design.precoding.powers))
+    if csi.rx.least_squares or design.precoding.powers[idle].any():
+        design = at_receivers(np.where(idle, 0.0, design.precoding.powers), csi)
     return design, choice

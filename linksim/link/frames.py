@@ -29,7 +29,7 @@ class Batch:
     """What happened to some frames. Arrays are (stage, frame) unless they say otherwise."""
 
     frames: range  # within the unit
-    design: Design  # as the receivers know it
+    design: Design  # whose SINR gives the Gaussian rates
     codes: tuple[Code, ...]
     choice: Ints  # (frame, stream) index into `codes`, or OFF
     decoded: Mask  # the stream was sent, and the receiver decodes it
@@ -145,5 +145,7 @@ def simulate(
             for index, receiver_seeds in enumerate(seeds)
         ]
         joined = {name: np.concatenate([result[name] for result in results]) for name in results[0]}
+        if draws.rx.least_squares:
+            design = schemes.at_receivers(link.scheme, design.precoding, draws.for_rates(), link.snr)
         watch.lap("bookkeeping")
         yield Batch(part, design, codes, choice, **joined)

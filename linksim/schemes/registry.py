@@ -83,11 +83,15 @@ def receive(spec: SchemeSpec, precoding: Precoding, known: Channel, snr: Snr) ->
     return seen_through(scheme_of(spec), layout(spec), precoding, known, snr)
 
 
+def at_receivers(spec: SchemeSpec, precoding: Precoding, csi: Csi, snr: Snr) -> Design:
+    """`receive` on the receivers' estimate. They rely on the nulls of a better informed transmitter."""
+    seen = receive(spec, precoding, csi.rx, snr)
+    return trusting_nulls(receive(spec, precoding, csi.tx, snr), seen) if csi.tx_knows_more else seen
+
+
 def design(spec: SchemeSpec, csi: Csi, snr: Snr, rule: PowerRule) -> Design:
-    """`precode` on the transmitters' estimate, then `receive` on the receivers'."""
+    """`precode` on the transmitters' estimate, then `at_receivers`."""
     scheme = scheme_of(spec)
     if csi.tx is csi.rx and not (scheme.optimise and rule.allocation == "optimal"):
         return planned(scheme, spec, layout(spec), csi.tx, snr, rule)
-    precoding = precode(spec, csi.tx, snr, rule)
-    seen = receive(spec, precoding, csi.rx, snr)
-    return trusting_nulls(receive(spec, precoding, csi.tx, snr), seen) if csi.tx_knows_more else seen
+    return at_receivers(spec, precode(spec, csi.tx, snr, rule), csi, snr)

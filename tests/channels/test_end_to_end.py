@@ -123,3 +123,33 @@ def test_a_registered_function_is_tried_out_and_identified_by_its_draws(registry
             spec(function)
     with pytest.raises(linksim.InputError, match="cannot be called"):
         linksim.register_channel("rayleigh", scaled(1))
+
+
+@pytest.mark.parametrize("adaptive", [False, True])
+def test_a_least_squares_estimates_noise_is_not_counted_as_signal(adaptive):
+    frames, snr = 4000, 0.5
+    users = run(
+        antennas={"bs": 1, "users": 1},
+        coding={"symbols": 64, "adaptive": adaptive},
+        power={"allocation": "given", "shares": [[1], [0]]},
+        sweep={"snr_db": 10 * np.log10(snr), "csi.estimator": ["ls", "lmmse"]},
+        stop={"frames": frames, "errors": frames},
+    ).users
+    ls, lmmse = users[users.user == 1].itertuples()
+    assert ls.blocks == lmmse.blocks and ls.outage == lmmse.outage
+    assert ls.gaussian_bpcu == pytest.approx(lmmse.gaussian_bpcu)
+    if not adaptive:
+        error = 1 / (1 + snr)  # one pilot
+        mean_sinr = snr * (1 - error) / (1 + snr * error)
+        expected = stats.expon.expect(lambda gain: np.log2(1 + mean_sinr * gain))
+        assert ls.gaussian_bpcu == pytest.approx(expected, rel=4 / np.sqrt(frames))
+
+
+@pytest.mark.parametrize("csi", [{"rx_error": 0.02}, {"rx_error": 0.02, "tx_error": 0.005}, {"estimator": "ls"}])
+def test_a_region_and_a_run_agree_on_the_gaussian_rates(csi):
+    shared = {"direction": "downlink", "csi": csi, "sweep": {"snr_db": 25}}
+    link = run(**shared, power={"allocation": "optimal"}, stop={"frames": 500, "errors": 500}).users
+    region = {"schemes": ["st"], "weights": [0.5], "draws": 500}
+    (corner,) = linksim.region(shared | {"region": region}, workers=1).weighted.itertuples()
+    data_share = 512 / 518 if "estimator" in csi else 1
+    assert corner.weighted_bpcu == pytest.approx(link.gaussian_bpcu.mean() * data_share, rel=1e-6)

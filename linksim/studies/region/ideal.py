@@ -77,6 +77,9 @@ class Designs:
 
     def __post_init__(self) -> None:
         self._need_powers = scheme_of(self.spec).combiners_need_powers
+        self._planned, self._received = Csi.perfect(self.csi.tx), self.csi.for_rates()
+        if self.csi.rx is self.csi.tx:
+            self._received = self._planned
         self._beams: Precoding | None = None
         self._gains: dict[int, tuple[Gains, Snr]] = {}
 
@@ -84,11 +87,11 @@ class Designs:
         """Powers are chosen on what the transmitters know, and rates follow from what the receivers know."""
         chosen = self._gaussian(snr, rule)
         if self.signals.most_bits:
-            gains = self._seen(chosen, self.csi.tx, snr)
+            gains = self._seen(chosen, self._planned, snr)
             found = allocate_capped(gains, rule.weight, self.signals.most_bits, _QAM_GAP_DB, _QAM_SHARPNESS)
             other = Precoding(chosen.beams, found.powers, found.unconverged)
             chosen = replace(self._better(chosen, other, snr, rule, self.signals), gap_bpcu=None)
-        rates = self._stream_bpcu(chosen, self.csi.rx, snr, self.signals)
+        rates = self._stream_bpcu(chosen, self._received, snr, self.signals)
         return Sample(per_user(schemes.layout(self.spec), rates), chosen.unconverged, chosen.gap_bpcu)
 
     def _gaussian(self, snr: Snr, rule: PowerRule) -> Precoding:
@@ -98,14 +101,14 @@ class Designs:
                 return start
         else:
             start = self._beams = self._beams or schemes.precode(self.spec, self.csi.tx, snr, PowerRule())
-        found = allocate(self._seen(start, self.csi.tx, snr), rule, self.objective)
+        found = allocate(self._seen(start, self._planned, snr), rule, self.objective)
         chosen = Precoding(start.beams, found.powers, found.unconverged, found.gap_bpcu)
         return self._better(start, chosen, snr, rule, Signals()) if self._need_powers else chosen
 
     def _better(self, one: Precoding, two: Precoding, snr: Snr, rule: PowerRule, signals: Signals) -> Precoding:
         """Frame by frame, of two sets of powers on the same beams. Under time sharing each user chooses for itself."""
         layout = schemes.layout(self.spec)
-        rates = [self._stream_bpcu(each, self.csi.tx, snr, signals) for each in (one, two)]
+        rates = [self._stream_bpcu(each, self._planned, snr, signals) for each in (one, two)]
         gained = per_user(layout, (rates[1] - rates[0]) * stream_weights(layout, rule.weight))
         if layout.time_shares == (1.0, 1.0):
             gained[:] = gained.sum(axis=1, keepdims=True)
@@ -114,14 +117,14 @@ class Designs:
         unconverged = np.where(second.any(axis=1), flags[1], flags[0])
         return Precoding(one.beams, np.where(second, two.powers, one.powers), unconverged)
 
-    def _stream_bpcu(self, precoding: Precoding, known: Channel, snr: Snr, signals: Signals) -> Real:
+    def _stream_bpcu(self, precoding: Precoding, known: Csi, snr: Snr, signals: Signals) -> Real:
         gains = self._seen(precoding, known, snr)
         sinr = gains.sinr(precoding.powers).reshape(-1, self.fades, gains.signal.shape[1])
         return signals.stream_bpcu(gains.layout, sinr, own_only=self.objective == "upper")
 
-    def _seen(self, precoding: Precoding, known: Channel, snr: Snr) -> Gains:
+    def _seen(self, precoding: Precoding, known: Csi, snr: Snr) -> Gains:
         if self._need_powers or id(known) not in self._gains:
-            self._gains[id(known)] = schemes.receive(self.spec, precoding, known, snr).gains(self.residual), snr
+            self._gains[id(known)] = schemes.at_receivers(self.spec, precoding, known, snr).gains(self.residual), snr
         gains, at = self._gains[id(known)]
         if snr == at:
             return gains
