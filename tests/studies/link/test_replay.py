@@ -45,3 +45,8 @@ def test_a_changed_channel_file_is_not_replayed(run, tmp_path):
     np.savez(path, H1=[[0.9]], H2=[[1.0]])
     with pytest.raises(InputError, match="changed"):
         replay_stored(tmp_path / "out", 0)
+
+
+def test_a_replay_has_the_direction_of_its_own_point(run, tmp_path):
+    run("siso-noma", [0], 4, {"sweep.direction": ["downlink", "uplink"], "power.tx_dbm": None}, out=tmp_path)
+    assert [replay_stored(tmp_path, 0, point=point).direction for point in (1, 2)] == ["downlink", "uplink"]
