@@ -16,6 +16,12 @@ def _has_idle_streams(record: Record) -> bool:
     return bool((record.counts["blocks"][decoded] < record.trials).any())
 
 
+def _mistakes_streams(record: Record) -> bool:
+    """Chance gets one wrong block in 2^16 past the CRC."""
+    undetected, errors = (record.counts[name].sum() for name in ("undetected_errors", "block_errors"))
+    return bool(undetected >= 5 + errors / 1000)
+
+
 def notes(records: list[Record]) -> list[str]:
     on_channels = (
         note for record in records for note, frames in record.meta["channel_notes"].items() if record.trials >= frames
@@ -28,6 +34,11 @@ def notes(records: list[Record]) -> list[str]:
         found.append(
             f"Adaptation misses coding.target_bler at {missed} {of_all}: its AWGN thresholds do not fit this channel "
             "or receiver. Lower the target to leave more margin."
+        )
+    if mistaken := sum(map(_mistakes_streams, records)):
+        found.append(
+            f"Many wrong blocks passed the CRC at {mistaken} {of_all} (undetected_errors). Streams are not scrambled, "
+            "so a decoder can lock on to a stronger stream with the same code. Give such streams different code rates."
         )
     if unconverged := sum(int(record.counts["unconverged"]) for record in records):
         found.append(f"The power solver did not converge on {unconverged:,} draws; its best powers were used.")

@@ -152,4 +152,6 @@ def tables(records: list[Record]) -> dict[str, pd.DataFrame]:
         "failed_frames": _failed_frames,
     }
     made = {name: _table(records, maker) for name, maker in makers.items()}
-    return made | {"cost": cost_table(made["users"], list(records[0].labels))}
+    # Adaptation holds the BLER level, so where such a curve crosses a target is chance.
+    fixed_mcs = np.repeat([record.meta["target_bler"] is None for record in records], 2)
+    return made | {"cost": cost_table(made["users"][fixed_mcs], list(records[0].labels))}

@@ -98,3 +98,17 @@ def test_the_cost_is_the_distance_between_the_curves():
         [12.5, 2.5 - half_width, 2.5, 2.5 + half_width]
     )
     assert missed["status"] == "not reached" and np.isnan(missed["cost_db"])
+
+
+def test_adaptive_curves_have_no_cost_in_db(run):
+    result = run("siso-noma", [5, 15], 64, {"coding.symbols": 64, "sweep.coding.adaptive": [False, True]})
+    assert result.cost["coding.adaptive"].tolist() == [False] * 4
+    assert run("siso-noma", [5, 15], 64, {"coding.symbols": 64, "coding.adaptive": True}).cost.empty
+
+
+@pytest.mark.parametrize(("rates", "mistaken"), [([0.25, 0.25], True), ([0.25, 0.27], False)])
+def test_a_decoder_that_locks_on_to_another_stream_is_reported(run, rates, mistaken):
+    settings = {"coding.modulation": "qpsk", "coding.rate": rates, "power.allocation": "fixed"}
+    result = run("uplink-446", [20], 200, settings)
+    assert (result.users["undetected_errors"][1] > 50) == mistaken
+    assert any("not scrambled" in note for note in result.notes) == mistaken
