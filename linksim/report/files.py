@@ -1,6 +1,7 @@
 """Write an output folder."""
 
 import contextlib
+import hashlib
 import io
 import os
 from collections.abc import Sequence
@@ -28,8 +29,7 @@ def refuse_storeless_tables(folder: Path) -> None:
 
 
 def write_tables(run: Run, folder: Path) -> None:
-    for name, table in run.tables.items():
-        write(folder / f"{name}.csv", export.csv(table))
+    _write_in_place_of_earlier(folder, "tables", {f"{name}.csv": export.csv(each) for name, each in run.tables.items()})
     write(folder / "summary.txt", (summary(run) + "\n").encode(errors="replace"))
     write(folder / "scenario-as-run.toml", export.toml(run.scenario).encode(errors="replace"))
     write(folder / "tables.mat", export.mat(run))
@@ -39,21 +39,44 @@ def write_plots(runs: Sequence[Run], folder: Path) -> None:
     """Each plot as PNG and PDF, and the page."""
     from linksim.report import plots
 
-    pictures = {name: write_figure(figure, folder / name) for name, figure in plots.figures(runs).items()}
+    drawn = {stem: _rendered(figure) for stem, figure in plots.figures(runs).items()}
+    contents = {f"{stem}.{suffix}": data for stem, forms in drawn.items() for suffix, data in forms.items()}
+    _write_in_place_of_earlier(folder, "plots", contents)
+    pictures = {stem: forms["png"] for stem, forms in drawn.items()}
     write(folder / PAGE_NAME, page(runs, pictures).encode(errors="replace"))
 
 
-def write_figure(figure: "Figure", stem: Path) -> bytes:
-    """Write it as PNG and PDF. Returns the PNG."""
+def write_figure(figure: "Figure", stem: Path) -> None:
+    """Write it as PNG and PDF."""
+    for suffix, data in _rendered(figure).items():
+        write(stem.with_name(f"{stem.name}.{suffix}"), data)
+
+
+def _rendered(figure: "Figure") -> dict[str, bytes]:
     from linksim.report import style
 
     picture = style.png(figure)
-    write(stem.with_name(f"{stem.name}.png"), picture)
     figure.set_layout_engine("none")  # the layout is done, and is half of the drawing time
     buffer = io.BytesIO()
     figure.savefig(buffer, format="pdf", metadata={"CreationDate": None})
-    write(stem.with_name(f"{stem.name}.pdf"), buffer.getvalue())
-    return picture
+    return {"png": picture, "pdf": buffer.getvalue()}
+
+
+def _write_in_place_of_earlier(folder: Path, kind: str, contents: dict[str, bytes]) -> None:
+    """Also removes the files of this `kind` that the last writing made and this one does not, unless they were edited."""
+
+    def entry(name: str, data: bytes) -> bytes:
+        return f"{hashlib.sha256(data).hexdigest()}  {name}".encode()
+
+    listing = folder / f".{kind}.sha256"
+    with contextlib.suppress(OSError, ValueError):
+        for line in listing.read_bytes().splitlines():
+            path = folder / Path(line.decode().partition("  ")[2]).name
+            if path.name not in contents and path.is_file() and line == entry(path.name, path.read_bytes()):
+                path.unlink()
+    for name, data in contents.items():
+        write(folder / name, data)
+    write(listing, b"".join(entry(name, data) + b"\n" for name, data in contents.items()))
 
 
 def write(path: Path, data: bytes) -> None:

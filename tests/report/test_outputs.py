@@ -129,3 +129,14 @@ def test_the_written_scenario_reads_back(name):
     scenario = linksim.load(name, {"title": 'é "\\ 😀 #'})
     written = tomllib.loads(export.toml(scenario.to_dict()))
     assert from_dict(written, scenario.base_dir).to_dict() == scenario.to_dict()
+
+
+def test_files_that_the_new_tables_do_not_back_are_removed_unless_edited(result, tmp_path):
+    dataclasses.replace(result, tables=result.tables | {"gap": result.cost}).save(tmp_path)
+    assert {"gap.csv", "propagation.png", "causes.pdf"} <= {each.name for each in tmp_path.iterdir()}
+    (tmp_path / "causes.png").write_text("retouched")
+    (tmp_path / "mine.csv").write_text("mine")
+    simulate({"sweep.snr_db": [80]}).save(tmp_path)
+    left = {each.name for each in tmp_path.iterdir()}
+    assert {"causes.png", "mine.csv", "bler.png", "users.csv"} <= left
+    assert not {"gap.csv", "propagation.png", "propagation.pdf", "causes.pdf"} & left
