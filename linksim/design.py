@@ -147,10 +147,10 @@ class Design:
         leaks = [leak for combiners, seen in pairs if (leak := seen.leak(combiners, self.layout)) is not None]
         return np.concatenate(leaks, axis=1) if leaks else None
 
-    def gains(self, residual: float = 0.0) -> Gains:
+    def gains(self, residual: float = 0.0, other_user_stays: bool = False) -> Gains:
         """`residual` is the share of a cancelled stream's power that is taken to remain."""
         power = self.coupling.real**2 + self.coupling.imag**2
-        interference = power * self.layout.left(residual)
+        interference = power * self.layout.left(residual, other_user_stays)
         if self.leak is not None:
             interference += self.leak
         signal = power[:, np.arange(power.shape[1]), self.layout.stage_stream]

@@ -91,9 +91,10 @@ class Layout:
                 mask[stage, self.stage_stream[stages.start : stage]] = True
         return mask
 
-    def left(self, residual: float = 0.0) -> Real:
+    def left(self, residual: float = 0.0, other_user_stays: bool = False) -> Real:
         """(stage, stream) share of each other stream's power that a stage still hears."""
-        left = np.where(self.cancelled, residual, 1.0)
+        stays = other_user_stays & (self.stream_user[self.stage_stream, None] != self.stream_user)
+        left = np.where(self.cancelled & ~stays, residual, 1.0)
         left[np.arange(len(left)), self.stage_stream] = 0.0
         return left
 

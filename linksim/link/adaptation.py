@@ -23,13 +23,9 @@ _ALWAYS_DECODED = 1e30
 
 def _gains(link: Link, design: Design) -> Gains:
     """The design's gains under the receiver's policy. A stream that is only sliced counts as noise."""
-    gains, layout = design.gains(), design.layout
-    if uses_other_users_words(link.receiver.cancellation):
-        return gains
-    stage_user = layout.stream_user[layout.stage_stream]
-    stays = layout.cancelled & (stage_user[:, None] != layout.stream_user)
-    signal = np.where(decoded_stages(layout, link.receiver.cancellation), gains.signal, _ALWAYS_DECODED)
-    return Gains(layout, signal, gains.interference + stays * np.abs(design.coupling) ** 2)
+    policy = link.receiver.cancellation
+    gains = design.gains(other_user_stays=not uses_other_users_words(policy))
+    return replace(gains, signal=np.where(decoded_stages(design.layout, policy), gains.signal, _ALWAYS_DECODED))
 
 
 def _move_powers(link: Link, ladder: Ladder, design: Design) -> Real:

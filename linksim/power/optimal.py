@@ -92,8 +92,7 @@ def lower_bound_streams(gains: Gains) -> Mask:
 def deciding_stages(layout: Layout) -> Ints:
     """(2, stream) each stream's own stage, and the other receiver's (its own again, if there is none)."""
     stages = np.stack([layout.own_stage, layout.own_stage])
-    others = np.setdiff1d(np.arange(len(layout.stage_stream)), layout.own_stage)
-    stages[1, layout.stage_stream[others]] = others
+    stages[1, layout.stage_stream[layout.sic_stages]] = layout.sic_stages
     return stages
 
 

@@ -88,14 +88,15 @@ def predict(point: Point, frames: int) -> Prediction:
 
 
 def _floor(design: Design, coding: FixedCoding, cancellation: str, frames: int) -> Floor:
-    layout, powers, gains = design.layout, design.precoding.powers, design.gains()
+    layout, powers, gains = (
+        design.layout,
+        design.precoding.powers,
+        design.gains(other_user_stays=cancellation == "none"),
+    )
     stage_user = layout.stream_user[layout.stage_stream]
     spreads = layout.cancelled[:, layout.stage_stream] & (layout.stage_receiver[:, None] == layout.stage_receiver)
     if cancellation in ("none", "symbol"):
         spreads &= stage_user[:, None] == stage_user
-    if cancellation == "none":
-        kept = layout.cancelled & (stage_user[:, None] != layout.stream_user)
-        gains = replace(gains, interference=gains.interference + kept * np.abs(design.coupling) ** 2)
     sinr = gains.sinr(powers).reshape(frames, -1, len(stage_user))
     sent = powers.reshape(frames, -1, len(layout.streams)).max(axis=1) > 0
     codes = [coding.codes[stream] for stream in layout.stage_stream]
