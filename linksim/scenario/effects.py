@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 from linksim.scenario.fields import shown
 from linksim.scenario.model import KEYS, Scenario
 from linksim.scenario.sweep import SNR, curves
+from linksim.schemes.registry import BUILT_IN
 from linksim.schemes.scheme import REGISTERED
 
 Command: TypeAlias = Literal["run", "region"]
@@ -69,6 +70,7 @@ def _conditions(point: Scenario) -> Iterator[tuple[str, str, bool, str]]:
     adapts = coding.adaptive or _real_region(point)
     yield "coding", "mcs_table", adapts or coding.mcs is not None, "neither coding.mcs nor coding.adaptive is set"
     yield "coding", "target_bler", adapts, "coding.adaptive is false"
+    yield "receiver", "demapper", not oma or has_coded_region(point), 'under "oma" no other user is on the air'
 
 
 def has_coded_region(point: Scenario) -> bool:
@@ -77,6 +79,12 @@ def has_coded_region(point: Scenario) -> bool:
 
 def _real_region(point: Scenario) -> bool:
     return point.region.gap or point.region.signalling != ("gaussian",)
+
+
+def _run_chooses_solver(point: Scenario) -> bool:
+    """Where the combiners follow the powers, only the batched solver is used."""
+    scheme = BUILT_IN[point.direction].get(point.scheme.name)
+    return point.power.allocation == "optimal" and scheme is not None and not scheme.combiners_need_powers
 
 
 def idle_keys(scenario: Scenario) -> dict[str, str]:
@@ -98,7 +106,7 @@ def other_commands_keys(scenario: Scenario, command: Command) -> frozenset[str]:
     points = [point for _, point in curves(scenario)]
     if command == "run":
         unread = ["region."]
-        if not any(point.power.allocation == "optimal" for point in points):
+        if not any(_run_chooses_solver(point) for point in points):
             unread += ["power.solver", "power.tolerance_bpcu"]
         if not any(point.coding.adaptive for point in points):
             unread += ["coding.target_bler"] + ["coding.mcs_table"] * all(point.coding.mcs is None for point in points)

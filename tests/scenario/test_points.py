@@ -248,3 +248,13 @@ def test_an_override_wins_and_retires_what_it_replaces(before, changes, after):
 def test_an_override_without_effect_is_refused():
     with pytest.raises(InputError, match="power.weight = 0.3 has no effect"):
         scenario().replace({"power.weight": 0.3})
+
+
+def test_keys_that_a_scheme_cannot_use_are_refused_or_named():
+    with pytest.raises(InputError, match=r"receiver.demapper = .* has no effect"):
+        scenario(scheme={"name": "oma"}, receiver={"demapper": "joint"})
+    power = {"allocation": "optimal", "solver": "polyblock"}
+    assert not notes(scenario(power=power), "run")
+    assert notes(scenario(power=power, scheme={"name": "st-plus"}), "run") == [
+        "`run` leaves to `region`: power.solver."
+    ]
