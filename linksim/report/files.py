@@ -63,7 +63,7 @@ def _rendered(figure: "Figure") -> dict[str, bytes]:
 
 
 def _write_in_place_of_earlier(folder: Path, kind: str, contents: dict[str, bytes]) -> None:
-    """Also removes the files of this `kind` that the last writing made and this one does not, unless they were edited."""
+    """Also removes files of this `kind` that only the last writing made, unless they have been edited since."""
 
     def entry(name: str, data: bytes) -> bytes:
         return f"{hashlib.sha256(data).hexdigest()}  {name}".encode()
