@@ -92,10 +92,10 @@ class Gains:
     signal: Real  # (draw, stage) |G[stage, s]|^2
     interference: Real  # (draw, stage, stream) left |G|^2 + leak
 
-    def sinr(self, powers: Real) -> Real:
+    def sinr(self, powers: Real, noise: Real | float = 1.0) -> Real:
         """(draw, stage) at `powers` (draw, stream)."""
-        noise = 1.0 + np.einsum("dst,dt->ds", self.interference, powers)
-        return powers[:, self.layout.stage_stream] * self.signal / noise
+        disturbance = noise + np.einsum("dst,dt->ds", self.interference, powers)
+        return powers[:, self.layout.stage_stream] * self.signal / disturbance
 
     def stream_rates_bpcu(self, powers: Real) -> Real:
         """(draw, stream) Gaussian rates over the whole frame."""

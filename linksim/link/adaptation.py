@@ -1,6 +1,7 @@
 """Link adaptation: per frame and stream, the highest MCS that every stage that must decode the stream can take."""
 
 from dataclasses import replace
+from statistics import NormalDist
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from linksim.power.optimal import allocate_capped, user_weights
 _SATURATED = 4.0  # 6 dB above the top MCS's threshold, its constellation carries all its bits
 _CODE_GAP_DB, _SHARPNESS = 3.0, 6.0  # a rough model of the codes, for a starting point only
 _ALWAYS_DECODED = 1e30
+_LONG_TAIL = 1.4  # a sum of few exponentials has its upper quantiles about this much further out than a Gaussian
 
 
 def _gains(link: Link, design: Design) -> Gains:
@@ -52,10 +54,20 @@ def _move_powers(link: Link, ladder: Ladder, design: Design) -> Real:
     return loaded
 
 
+def _safe_sinr(link: Link, ladder: Ladder, design: Design) -> Real:
+    """(draw, stage). An estimate's error lasts for a whole fade, so allow for more than its mean leak."""
+    gains, powers = _gains(link, design), design.precoding.powers
+    if design.leak is None:
+        return gains.sinr(powers)
+    spread = np.linalg.norm(design.leak * powers[:, None], axis=2) / np.sqrt(link.fades)
+    deviations = _LONG_TAIL * max(0.0, -NormalDist().inv_cdf(ladder.stage_bler))
+    return gains.sinr(powers, noise=1.0 + deviations * spread)
+
+
 def _choose(link: Link, ladder: Ladder, design: Design) -> Ints:
     """(frame, stream) index into the ladder's codes, or OFF."""
     layout = design.layout
-    sinr = _gains(link, design).sinr(design.precoding.powers).reshape(-1, link.fades, len(layout.stage_stream))
+    sinr = _safe_sinr(link, ladder, design).reshape(-1, link.fades, len(layout.stage_stream))
     needs, rungs = ladder.needs[layout.stream_user - 1], ladder.rungs[layout.stream_user - 1]
     if link.fades == 1:
         meets = weakest_stage(layout, sinr[:, 0])[..., None] >= needs
@@ -76,14 +88,17 @@ def _choose(link: Link, ladder: Ladder, design: Design) -> Ints:
 def adapt(link: Link, ladder: Ladder, csi: Csi) -> tuple[Design, Ints]:
     """The receivers' design and the choice of codes (frame, stream).
 
-    The transmitter moves the power on its own estimate. The MCS then follows the SINR that the receivers report.
+    Power is moved on the worse of the two sides' estimates: a stream that is cut back as if its receiver knew as much
+    as the transmitter would drown in what the others leak. The MCS then follows the SINR that the receivers report.
     """
 
     def at_receivers(powers: Real, known: Csi) -> Design:
         return schemes.at_receivers(link.scheme, replace(planned.precoding, powers=powers), known, link.snr)
 
     planned = schemes.design(link.scheme, Csi.perfect(csi.tx), link.snr, link.rule)
-    design = at_receivers(_move_powers(link, ladder, planned), csi.for_rates())
+    reported = csi.for_rates()
+    basis = at_receivers(planned.precoding.powers, reported) if csi.tx_knows_more else planned
+    design = at_receivers(_move_powers(link, ladder, basis), reported)
     choice = _choose(link, ladder, design)
     idle = np.repeat(choice == OFF, link.fades, axis=0)
     if csi.rx.least_squares or design.precoding.powers[idle].any():

@@ -21,6 +21,7 @@ class Ladder:
     """Per user, rungs with rising payload and rising threshold. The shorter ladder is padded."""
 
     symbols: int  # of a whole frame
+    stage_bler: float  # what `needs` are for
     codes: tuple[Code, ...]
     rungs: Ints  # (user, rung) index into `codes`
     needs: Real  # (user, rung) linear SINR; infinity pads
@@ -59,7 +60,8 @@ def make_ladder(layout: Layout, coding: AdaptiveCoding) -> Ladder:
     per_user = [_rungs(symbols, coding.mcs_table, bler) for symbols in user_symbols(layout, coding.symbols)]
     codes = tuple(dict.fromkeys(code for rungs in per_user for code, _ in rungs))
     shape = (2, max(1, *map(len, per_user)))
-    ladder = Ladder(coding.symbols, codes, np.zeros(shape, np.int64), np.full(shape, np.inf), np.full(shape, np.inf))
+    padding = np.full(shape, np.inf)
+    ladder = Ladder(coding.symbols, bler, codes, np.zeros(shape, np.int64), padding, padding.copy())
     aimed_bler = stage_target(layout, min(coding.target_bler, _BEST_BLER))
     for user, rungs in enumerate(per_user):
         for rung, (code, need) in enumerate(rungs):

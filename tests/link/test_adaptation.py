@@ -28,6 +28,9 @@ def joined(batches, name):
         ("downlink", 12, {"channel.blocks": 4}),
         ("uplink", 15, {"power.allocation": "optimal", "coding.target_bler": 0.01}),
         ("uplink", 10, {"scheme.name": "mmse"}),
+        ("downlink", 15, {"csi.rx_error": 0.02}),
+        ("uplink", 25, {"power.allocation": "optimal", "csi.rx_error": 0.02, "csi.tx_error": 0.02}),
+        ("downlink", 10, {"csi.estimator": "lmmse"}),
     ],
     ids=str,
 )
@@ -53,6 +56,15 @@ def test_the_mcs_is_the_highest_that_every_stage_takes(send, direction, allocati
     assert np.array_equal(batch.choice, np.where(rung < 0, -1, ladder.rungs[0, rung]))
     assert (batch.choice < 0).any() and not powers[batch.choice < 0].any()
     assert all(powers[:, layout.stream_budget == budget].sum(axis=1).max() < 1 + 1e-9 for budget in (0, 1))
+
+
+@pytest.mark.parametrize("direction", ["downlink", "uplink"])
+def test_more_snr_costs_no_user_its_goodput_when_receivers_know_less(send, direction):
+    def delivered(snr_db):
+        batch = send(direction, (4, 4, 6), snr_db, 200, ADAPTIVE | {"csi.rx_error": 0.02})
+        return batch.delivered_bits(batch.wrong).sum(axis=0)
+
+    assert (delivered(30) > delivered(10)).all()
 
 
 def test_the_stage_target_allows_for_errors_that_spread():

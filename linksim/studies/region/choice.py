@@ -47,11 +47,6 @@ def choose(point: Scenario) -> Choice:
         computed += [(CAPACITY[point.direction], "gaussian"), *((n, w) for n in itemised for w in GAP_SIGNALLING)]
     if point.receiver.residual_factor and "coded" in region.signalling:
         remarks.append("receiver.residual_factor lowers the gaussian and qam rates only; coded ones are measured.")
-    if "coded" in region.signalling and (point.csi.rx_error or point.csi.estimator != "none"):
-        remarks.append(
-            "The MCS allows for the mean error of the receivers' estimate, not for each frame's own, so the coded link "
-            "may miss coding.target_bler by far. `linksim run` with coding.adaptive shows its BLER."
-        )
     return Choice(shown, itemised, list(dict.fromkeys(computed)), remarks)
 
 
