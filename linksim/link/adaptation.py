@@ -19,6 +19,9 @@ from linksim.power.optimal import allocate_capped, user_weights
 
 _SATURATED = 4.0  # 6 dB above the top MCS's threshold, its constellation carries all its bits
 _CODE_GAP_DB, _SHARPNESS = 3.0, 6.0  # a rough model of the codes, for a starting point only
+# In standard deviations over the fades. A fade that is lost takes whole columns of the code with it, which costs more
+# than its share of the information. With 0.25, water-filled fades still miss the target BLER many times over.
+_UNEVEN_MARGIN = 0.5
 _ALWAYS_DECODED = 1e30
 _LONG_TAIL = 1.4  # a sum of few exponentials has its upper quantiles about this much further out than a Gaussian
 
@@ -64,6 +67,12 @@ def _safe_sinr(link: Link, ladder: Ladder, design: Design) -> Real:
     return gains.sinr(powers, noise=1.0 + deviations * spread)
 
 
+def _usable_bpcu(per_fade_bpcu: Real, weights: Real) -> Real:
+    """(frame, fade, stage) to (frame, stage): the mean mutual information, less a margin for uneven fades."""
+    mean = (per_fade_bpcu * weights).sum(axis=1)
+    return mean - _UNEVEN_MARGIN * np.sqrt(((per_fade_bpcu - mean[:, None]) ** 2 * weights).sum(axis=1))
+
+
 def _choose(link: Link, ladder: Ladder, design: Design) -> Ints:
     """(frame, stream) index into the ladder's codes, or OFF."""
     layout = design.layout
@@ -77,10 +86,9 @@ def _choose(link: Link, ladder: Ladder, design: Design) -> Ints:
         bits = np.array([code.bits_per_symbol for code in ladder.codes] or [0])[rungs] * (needs < np.inf)
         weights = fade_weights(layout, ladder.symbols, link.fades)
         for each in np.unique(bits[bits > 0]).tolist():
-            mean_bpcu = weakest_stage(layout, (information_bpcu(sinr, each) * weights).sum(axis=1))
-            meets |= (bits == each) & (
-                mean_bpcu[..., None] >= information_bpcu(np.where(bits == each, needs, 0.0), each)
-            )
+            usable_bpcu = weakest_stage(layout, _usable_bpcu(information_bpcu(sinr, each), weights))
+            needed_bpcu = information_bpcu(np.where(bits == each, needs, 0.0), each)
+            meets |= (bits == each) & (usable_bpcu[..., None] >= needed_bpcu)
     highest = meets.shape[2] - 1 - meets[..., ::-1].argmax(axis=2)
     return np.where(meets.any(axis=2), rungs[np.arange(len(rungs)), highest], OFF)
 
