@@ -1,21 +1,21 @@
 """The hot loops of drawing channels."""
 
-import numba
 import numpy as np
 
 from linksim.arrays import Array, Complex, Real
+from linksim.jit import kernel
 
 _PHASES = np.exp(2j * np.pi * np.arange(1024) / 1024)  # as good as uniform in every moment below the 1024th
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def fill_gaussian(rng: np.random.Generator, out: Real, deviation: float) -> None:
     """The numbers of `rng.standard_normal`, scaled, and faster than NumPy makes them."""
     for index in range(len(out)):
         out[index] = deviation * rng.standard_normal()
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def sum_rays(random: Array, at_user: Complex, at_bs: Complex, arrivals: Real, moved: Real, out: Complex) -> None:
     """Add each cluster's rays, with random phases and coupling (TR 38.901, 7.5, steps 8 to 11), to `out`.
 

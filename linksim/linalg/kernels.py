@@ -5,27 +5,25 @@ Every lane does the same exact arithmetic, and a step is skipped only where it w
 does not depend on its neighbours, to the bit.
 """
 
-from typing import Any
-
 import numba
 import numpy as np
 
 from linksim.arrays import Complex, Real
+from linksim.jit import kernel
 
-_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
 # One signature for any strides: views cost neither a copy nor another compilation.
 _VECTORS = numba.types.Array(numba.complex128, 3, "A", readonly=True)
 _LANES = numba.float64[:, :, ::1]
 _REPEAT_BELOW = 1e-3  # a projection that leaves less of the squared norm has lost digits, and is done again
 
 
-@numba.njit(**_OPTIONS)
+@kernel
 def _lanes(entries: int) -> int:
     """Enough for vector code, and few enough for the cache."""
     return 64 if entries < 1000 else 16
 
 
-@numba.njit((_LANES, _LANES, numba.int64, numba.float64[::1], numba.int64, numba.int64), **_OPTIONS)
+@kernel((_LANES, _LANES, numba.int64, numba.float64[::1], numba.int64, numba.int64))
 def _gram_schmidt(re: Real, im: Real, given: int, floor: Real, most: int, lanes: int) -> None:
     """In place on (vector, entry, lane), from vector `given` on.
 
@@ -83,7 +81,7 @@ def _gram_schmidt(re: Real, im: Real, given: int, floor: Real, most: int, lanes:
                 im[j, a, d] *= left[d]
 
 
-@numba.njit((_VECTORS, _VECTORS, numba.float64), **_OPTIONS)
+@kernel((_VECTORS, _VECTORS, numba.float64))
 def orthonormalise(vectors: Complex, against: Complex, tolerance: float) -> Complex:
     draws, count, size = vectors.shape
     given = against.shape[1]
@@ -114,7 +112,7 @@ def orthonormalise(vectors: Complex, against: Complex, tolerance: float) -> Comp
     return result
 
 
-@numba.njit((_VECTORS, numba.int64, numba.float64), **_OPTIONS)
+@kernel((_VECTORS, numba.int64, numba.float64))
 def canonical_basis(spanning: Complex, slots: int, tolerance: float) -> Complex:
     draws, count, size = spanning.shape
     result = np.zeros((draws, slots, size), np.complex128)
@@ -144,7 +142,7 @@ def canonical_basis(spanning: Complex, slots: int, tolerance: float) -> Complex:
     return result
 
 
-@numba.njit((_VECTORS,), **_OPTIONS)
+@kernel((_VECTORS,))
 def squared_norms(vectors: Complex) -> Real:
     result = np.empty(vectors.shape[:2])
     for draw in range(vectors.shape[0]):

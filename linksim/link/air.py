@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from linksim.arrays import Complex, Ints, Real
+from linksim.jit import kernel
 from linksim.layout import Layout
 from linksim.link.settings import user_symbols
 from linksim.phy.buffers import padded, scratch
@@ -12,7 +13,7 @@ from linksim.phy.codec import Codec
 from linksim.phy.noise import fill_noise
 from linksim.phy.pool import Words
 from linksim.phy.simd.functions import first_lanes
-from linksim.phy.simd.vector import filled, kernel, load16, store
+from linksim.phy.simd.vector import filled, load16, store
 
 # The versions of a stream's symbols that `Transmission.symbols` has room for.
 SENT, DECODED, SLICED = range(3)

@@ -17,7 +17,7 @@ from linksim.montecarlo.job import FIRST_PREFIX, Counts
 
 
 def count_unit(link: Link, draw: Callable[[Snr], Csi], seed: int, unit: int, first_frame: int, frames: int) -> Counts:
-    """The unit's first `frames` frames, numbered from `first_frame`, with the time that each block of the chain took."""
+    """The unit's first `frames` frames, numbered from `first_frame`, with the time of each block of the chain."""
     watch = Stopwatch()
     csi = draw(link.snr)
     watch.lap("channel draws")

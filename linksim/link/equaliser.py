@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from linksim.arrays import Complex, Ints, Real
+from linksim.jit import kernel
 from linksim.link.air import DECODED, NEGLIGIBLE, SENT
 from linksim.phy.buffers import padded, scratch
-from linksim.phy.simd.vector import filled, kernel, load16, prefetch, store
+from linksim.phy.simd.vector import filled, load16, prefetch, store
 
 # What a receiver subtracts for a stream: a version of its symbols (SENT, DECODED, SLICED), or one of these.
 NOTHING = -1

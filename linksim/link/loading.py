@@ -10,7 +10,7 @@ import numpy as np
 
 from linksim.arrays import Ints, Real
 from linksim.design import Gains, weakest_stage
-from linksim.phy.simd.vector import kernel
+from linksim.jit import kernel
 
 _SWEEPS = 60
 _SETTLED = 1e-7

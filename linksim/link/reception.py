@@ -7,10 +7,10 @@ import numpy as np
 
 from linksim.arrays import Array, Complex, Ints, Mask, Real
 from linksim.design import Arrival, Design
+from linksim.jit import kernel
 from linksim.layout import Receiver
 from linksim.link.air import NEGLIGIBLE, Transmission
 from linksim.link.equaliser import Row
-from linksim.phy.simd.vector import kernel
 
 
 @kernel

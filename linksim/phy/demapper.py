@@ -7,10 +7,11 @@ LLRs are (word, bit of the symbol, padded symbol). They are exact up to a size o
 import numpy as np
 
 from linksim.arrays import Complex, Ints, Real
+from linksim.jit import kernel
 from linksim.phy.buffers import padded, scratch
 from linksim.phy.qam import half_spacing
 from linksim.phy.simd.functions import exp, log
-from linksim.phy.simd.vector import Vec, filled, inline, kernel, load16, maximum, minimum, nearest, store
+from linksim.phy.simd.vector import Vec, filled, inline, load16, maximum, minimum, nearest, store
 
 _MOST_LEVELS = 32
 _ALIGNED = 1e-6  # a partner's gain with less imaginary part than this, relatively, leaves the two axes independent

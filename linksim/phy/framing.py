@@ -6,8 +6,8 @@ import itertools
 import numpy as np
 
 from linksim.arrays import Array, Ints, Mask
+from linksim.jit import kernel
 from linksim.phy.code import BLOCK_CRC_BITS, Code, CodeBlock
-from linksim.phy.simd.vector import kernel
 
 # Clause 5.1, with the leading term.
 _WORD_POLYNOMIALS = {16: 0x11021, 24: 0x1864CFB}  # CRC16, CRC24A

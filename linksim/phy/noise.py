@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from linksim.arrays import Ints, Real
+from linksim.jit import kernel
 from linksim.phy.simd.functions import cos_sin, log
-from linksim.phy.simd.vector import Vec, convert, inline, kernel, load16, square_root, store, view, where
+from linksim.phy.simd.vector import Vec, convert, inline, load16, square_root, store, view, where
 
 
 def noise_seeds(rng: np.random.Generator, frames: int) -> Ints:

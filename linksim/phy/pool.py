@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from linksim.arrays import Array, Complex, Ints, Real
+from linksim.jit import kernel
 from linksim.phy import framing
 from linksim.phy.buffers import padded, zeros
 from linksim.phy.code import Code
 from linksim.phy.disk_cache import cached, is_cached
 from linksim.phy.qam import half_spacing, to_planes
-from linksim.phy.simd.vector import convert, kernel, load16, store
+from linksim.phy.simd.vector import convert, load16, store
 from linksim.phy.sionna_adapter import coding as sionna
 
 _MOST_WORDS, _LEAST_WORDS = 2048, 128  # a frame has at most 128 streams

@@ -6,13 +6,13 @@ Symbols are stored as planes, (word, re/im, padded symbol). Results go to the ro
 import numpy as np
 
 from linksim.arrays import Complex, Ints, Real
+from linksim.jit import kernel
 from linksim.phy.simd.functions import exp, first_lanes
 from linksim.phy.simd.vector import (
     absolute,
     convert,
     filled,
     inline,
-    kernel,
     load16,
     maximum,
     minimum,

@@ -1,17 +1,16 @@
 """The solver behind `balanced`: Newton's method on the common margin, within a bracket."""
 
-import numba
 import numpy as np
 
 from linksim.arrays import Ints, Mask, Real
+from linksim.jit import kernel
 
-_kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
 _UNHEARD = 1e-12  # of the noise, at full power: interference below this is rounding, not a coupling
 _TOLERANCE = 1e-9  # on the share of the budget that is used
 _MAX_STEPS = 200
 
 
-@_kernel
+@kernel
 def _factor(matrix: Real, size: int) -> bool:
     """LU in place. The pivots of I - F are all positive exactly if F's spectral radius is below 1."""
     for k in range(size):
@@ -26,7 +25,7 @@ def _factor(matrix: Real, size: int) -> bool:
     return True
 
 
-@_kernel
+@kernel
 def _solve(factors: Real, vector: Real, size: int) -> None:
     for i in range(size):
         total = vector[i]
@@ -40,7 +39,7 @@ def _solve(factors: Real, vector: Real, size: int) -> None:
         vector[i] = total * factors[i, i]
 
 
-@_kernel
+@kernel
 def _least_powers(
     margin: float, base: Real, coupling: Real, owner: Ints, binding: Ints, size: int, factors: Real, powers: Real
 ) -> bool:
@@ -70,7 +69,7 @@ def _least_powers(
     return True
 
 
-@_kernel
+@kernel
 def _fullest(powers: Real, cost: Real, size: int) -> tuple[int, float]:
     """The budget of which `powers` use the largest share, and that share."""
     first = second = 0.0
@@ -80,7 +79,7 @@ def _fullest(powers: Real, cost: Real, size: int) -> tuple[int, float]:
     return (0, first) if first >= second else (1, second)
 
 
-@_kernel
+@kernel
 def _common_margin(base: Real, coupling: Real, owner: Ints, binding: Ints, size: int, cost: Real, work: Real) -> int:
     """Leave in work[-1] the powers of the largest common margin, and return the budget that they spend."""
     trial, best = work[-2], work[-1]
@@ -114,7 +113,7 @@ def _common_margin(base: Real, coupling: Real, owner: Ints, binding: Ints, size:
     return spent
 
 
-@_kernel
+@kernel
 def _stop_heard(stopped: Mask, coupling: Real, binding: Ints, size: int) -> None:
     """Also stop every stream that a stopped one hears."""
     changed = True
@@ -126,7 +125,7 @@ def _stop_heard(stopped: Mask, coupling: Real, binding: Ints, size: int) -> None
                     stopped[j] = changed = True
 
 
-@_kernel
+@kernel
 def leximin(need: Real, interference: Real, stage_stream: Ints, stream_budget: Ints) -> Real:
     """Powers (draw, stream). `need` (draw, stage) is target SINR over gain, and zero for a stream that is not sent."""
     draws, stages, streams = interference.shape

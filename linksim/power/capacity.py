@@ -30,11 +30,6 @@ def dpc(channel: Channel, snr: Snr, weight: float = 0.5) -> Capacity:
     return _boundary(channel, snr, weight, 1, shared=True)
 
 
-def log_det_bpcu(gram: Complex, covariance: Complex) -> Real:
-    """(draw,) log2 det(I + gram covariance)."""
-    return np.linalg.slogdet(np.eye(gram.shape[1]) + gram @ covariance)[1] / np.log(2.0)
-
-
 def water_fill(gains: Real) -> Real:
     """(..., mode) shares of a budget of 1 over parallel channels with these SNRs at full power."""
     floors = 1.0 / np.maximum(gains, _LEAST_EIGENVALUE)

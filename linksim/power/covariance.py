@@ -7,9 +7,9 @@ max eig(G) - tr(G Q) above it, per budget.
 """
 
 import numpy as np
-from numba import njit
 
 from linksim.arrays import Complex, Mask, Real
+from linksim.jit import kernel
 
 TOLERANCE_BPCU = 1e-3
 _MEMORY = 6
@@ -17,7 +17,7 @@ _MAX_STEPS = 3000
 _FAST = {"contract", "reassoc", "nsz", "arcp"}
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath=_FAST)
+@kernel(fastmath=_FAST)
 def _cholesky(matrix: Complex, size: int) -> bool:
     """In place, on the lower triangle. False if the matrix is not positive definite."""
     for j in range(size):
@@ -36,7 +36,7 @@ def _cholesky(matrix: Complex, size: int) -> bool:
     return True
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath=_FAST)
+@kernel(fastmath=_FAST)
 def _dot(left: Real, right: Real, start: int, end: int) -> float:
     total = 0.0
     for i in range(np.uint64(start), np.uint64(end)):
@@ -44,7 +44,7 @@ def _dot(left: Real, right: Real, start: int, end: int) -> float:
     return total
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath=_FAST)
+@kernel(fastmath=_FAST)
 def _evaluate(gram: Complex, split: int, weights: Real, shared: bool, x: Real, slope: Real, work: Complex) -> float:
     """The weighted sum rate in nats at `x`, the entries of V_a and V_b before scaling to the budget, and its `slope`.
 
@@ -104,7 +104,7 @@ def _evaluate(gram: Complex, split: int, weights: Real, shared: bool, x: Real, s
     return total
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath=_FAST)
+@kernel(fastmath=_FAST)
 def _certified(gram: Complex, split: int, weights: Real, shared: bool, work: Complex) -> bool:
     """Whether the point that was evaluated last is within the tolerance of the optimum."""
     size = len(gram)
@@ -126,7 +126,7 @@ def _certified(gram: Complex, split: int, weights: Real, shared: bool, work: Com
     return True
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath=_FAST)
+@kernel(fastmath=_FAST)
 def best_factors(grams: Complex, split: int, weights: Real, shared: bool, starts: Real) -> tuple[Complex, Real, Mask]:
     """V (draw, antenna, antenna), the rates of a and b in bpcu (draw, 2), and what is not certified (draw,).
 

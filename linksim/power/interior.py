@@ -1,12 +1,12 @@
 """A small concave program, solved with a bound that can be trusted: the polyblock algorithm's subproblem."""
 
 import numpy as np
-from numba import njit
 
 from linksim.arrays import Real
+from linksim.jit import kernel
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def log_sum(factors: Real, offsets: Real, slopes: Real, x: Real, inside: Real) -> float:
     total = 0.0
     for k in range(len(factors)):
@@ -17,7 +17,7 @@ def log_sum(factors: Real, offsets: Real, slopes: Real, x: Real, inside: Real) -
     return total
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def concave_bound(factors: Real, offsets: Real, slopes: Real, limits: Real, room: Real) -> tuple[float, Real, Real]:
     """Maximise sum factors log(offsets + slopes x) over 0 <= x <= 1, limits x <= room, by a primal-dual interior point.
 

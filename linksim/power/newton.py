@@ -8,9 +8,9 @@ two more entries than there are streams: what each budget leaves unused.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from linksim.arrays import Ints, Mask, Real
+from linksim.jit import kernel
 
 _TOLERANCE_NATS = 1e-7
 _MAX_STEPS = 200
@@ -34,13 +34,13 @@ class Scratch(NamedTuple):
     indices: Ints  # (2, stream + 2)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def make_scratch(streams: int) -> Scratch:
     size = streams + 2
     return Scratch(np.zeros((13, size)), np.zeros((size, size)), np.zeros((2, size), np.int64))
 
 
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+@kernel(inline="always")
 def stage_noises(floors: Real, slopes: Real, powers: Real, s: int) -> tuple[float, float]:
     first, second = floors[0, s], floors[1, s]
     for t in range(floors.shape[1]):
@@ -49,7 +49,7 @@ def stage_noises(floors: Real, slopes: Real, powers: Real, s: int) -> tuple[floa
     return first, second
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _rate(sinr: float, cap: float, sharpness: float) -> float:
     """log(1 + sinr), or a smooth minimum of that and the cap."""
     rate = np.log(1.0 + sinr)
@@ -58,7 +58,7 @@ def _rate(sinr: float, cap: float, sharpness: float) -> float:
     return rate - (np.logaddexp(0.0, sharpness * (rate - cap)) - np.log1p(np.exp(-sharpness * cap))) / sharpness
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def value(problem: Problem, powers: Real) -> float:
     """The weighted sum rate in nats."""
     floors, slopes, weights = problem.floors, problem.slopes, problem.weights
@@ -74,7 +74,7 @@ def value(problem: Problem, powers: Real) -> float:
 _CENTRE, _WIDTH, _MIX, _NOISE, _GRADIENT, _STEP, _TRIAL, _ALONG, _ACROSS, _REDUCED, _OWN, _WORTH, _RISE = range(13)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _smoothed(problem: Problem, powers: Real, v: Real) -> float:
     """`value` with the kinks smoothed. It leaves each stream's n, and the mix of its stages, in `v`."""
     floors, slopes, weights = problem.floors, problem.slopes, problem.weights
@@ -91,7 +91,7 @@ def _smoothed(problem: Problem, powers: Real, v: Real) -> float:
     return total
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _newton_step(problem: Problem, powers: Real, scratch: Scratch) -> float:
     """Put the Newton step into the scratch, and return the gain that its slope promises."""
     _, slopes, weights, budget, usable, cap, sharpness = problem
@@ -184,7 +184,7 @@ def _newton_step(problem: Problem, powers: Real, scratch: Scratch) -> float:
     return promise
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def climb(problem: Problem, powers: Real, scratch: Scratch) -> bool:
     """Improve `powers` in place. Returns whether they have converged."""
     floors, slopes, weights = problem.floors, problem.slopes, problem.weights

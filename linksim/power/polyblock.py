@@ -7,15 +7,15 @@ least g that could still beat that value to g at the vertex's solution, so that 
 """
 
 import numpy as np
-from numba import njit
 
 from linksim.arrays import Ints, Real
+from linksim.jit import kernel
 from linksim.power.interior import concave_bound, log_sum
 
 _TINY = 1e-7  # what an interior point leaves of a zero
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _psi(low: Real, high: Real, along: float) -> float:
     """psi at a point of the ray from `low` to `high`."""
     total = low[0] + along * (high[0] - low[0])
@@ -27,7 +27,7 @@ def _psi(low: Real, high: Real, along: float) -> float:
     return total
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _examine(
     factors: Real,
     slopes: Real,
@@ -96,14 +96,14 @@ def _examine(
     return bound, log_sum(factors, ones, slopes, primed, offsets)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _remove(table: Real, row: int, live: int) -> int:
     for i in range(table.shape[1]):
         table[row, i] = table[live - 1, i]
     return live - 1
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _cut_off(table: Real, live: int, cut: Real) -> int:
     """Replace every vertex above `cut` by its proper children, unsolved. Returns the new count, or -1 without room."""
     size = len(cut)
@@ -136,7 +136,7 @@ def _cut_off(table: Real, live: int, cut: Real) -> int:
     return live
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def polyblock(
     factors: Real, slopes: Real, limits: Real, far: Ints, best: float, tolerance: float, max_solves: int
 ) -> tuple[Real, float]:

@@ -6,12 +6,12 @@ goes to whoever earns more. Since interference between rows is left out, the val
 """
 
 import numpy as np
-from numba import njit
 
 from linksim.arrays import Ints, Mask, Real
+from linksim.jit import kernel
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def fill_rows(floors: Real, weights: Real, below: Ints, members: Mask, powers: Real) -> float:
     """Share a budget of 1 among `members`, into their entries of `powers`. Returns the bound, in nats.
 

@@ -1,9 +1,9 @@
 """The batched power solver: start from water-filling, climb, and try again with streams switched off."""
 
 import numpy as np
-from numba import njit
 
 from linksim.arrays import Ints, Mask, Real
+from linksim.jit import kernel
 from linksim.power.newton import Problem, climb, make_scratch, stage_noises, value
 from linksim.power.rows import fill_rows
 
@@ -13,7 +13,7 @@ _BETTER = 1e-6  # nats: less than this is the same maximum, reached again
 _MAX_FLIPS = 32  # per draw, so that the time stays bounded with many antennas
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _start(
     problem: Problem, below: Ints, allowed: Mask, sweeps: int, floors: Real, members: Mask, powers: Real
 ) -> float:
@@ -39,7 +39,7 @@ def _start(
     return bound
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _is_concave(problem: Problem, partner: Ints) -> bool:
     """Whether streams hear only a partner that hears nothing, so that a row's rates add up to one logarithm."""
     floors, slopes, weights, _, usable, _, _ = problem
@@ -54,7 +54,7 @@ def _is_concave(problem: Problem, partner: Ints) -> bool:
     return True
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _choose(problem: Problem, below: Ints, trial: int, kept: Mask, best: Real, allowed: Mask) -> bool:
     """Put the streams that a trial starts from into `allowed`. Returns whether the trial is worth making.
 
@@ -85,7 +85,7 @@ def _choose(problem: Problem, below: Ints, trial: int, kept: Mask, best: Real, a
     return usable[pivot] and (first_user or separate or (pivot <= last_lower and weights[pivot] > weights[0]))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def search(
     signal: Real,
     interference: Real,

@@ -19,7 +19,7 @@ from linksim.report.snr import snr_definition
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255", "#999933", "#332288")
 MARKERS = ("o", "s", "D", "^", "P", "X", "*")  # no "v": it marks upper bounds
 GREY = "#555555"
-COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16  # of a two-column journal page
+PAGE_INCHES = 7.16  # of a two-column journal page
 SNR_LABEL = "SNR (dB)"
 
 _FOOTNOTE_POINTS = 6.5

@@ -7,12 +7,12 @@ receivers decode, a split of its weight that moves toward the stage with the low
 Beams here carry their power: (stream, antenna), with total squared norm 1.
 """
 
-import numba
 import numpy as np
 
 from linksim.arrays import Complex, Ints, Real
+from linksim.jit import kernel
 
-_kernel = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+_kernel = kernel(fastmath={"contract"})
 _MOMENTUM = 0.85
 _SPLIT_STEP = 0.2  # per nat between a stream's two stages
 _OFF = 1e-12  # a power below this is dropped for good

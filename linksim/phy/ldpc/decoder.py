@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from linksim.arrays import Ints, Real
+from linksim.jit import kernel
 from linksim.phy.buffers import padded, scratch
 from linksim.phy.code import CodeBlock
 from linksim.phy.ldpc.graph import graph
@@ -26,7 +27,6 @@ from linksim.phy.simd.vector import (
     excess,
     filled,
     inline,
-    kernel,
     load16,
     load32,
     maximum,

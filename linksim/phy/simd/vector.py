@@ -13,7 +13,6 @@ Vec: TypeAlias = Any
 _Emit: TypeAlias = Callable[..., Any]  # (builder, element type, *vectors) -> vector
 
 intrinsic: Any = extending.intrinsic
-kernel: Any = njit(cache=True, nogil=True, error_model="numpy")
 inline: Any = njit(forceinline=True, error_model="numpy")
 
 
