@@ -79,4 +79,6 @@ def replay_stored(folder: Path, frame: int | None, snr_db: float | None = None, 
     unit, in_unit = divmod(frame, size)
     csi = chosen.channel.unit(scenario.seed, unit, size)(chosen.snr)
     steps, genie_wrong = replay(link_of(chosen), csi, scenario.seed, unit, in_unit)
+    if not steps:
+        raise InputError(f"FRAME = {frame}: every stream was off in this frame, so there is nothing to show.")
     return Replay(chosen.scheme.direction, number, record.labels, frame, steps, genie_wrong)

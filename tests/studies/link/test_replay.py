@@ -50,3 +50,9 @@ def test_a_changed_channel_file_is_not_replayed(run, tmp_path):
 def test_a_replay_has_the_direction_of_its_own_point(run, tmp_path):
     run("siso-noma", [0], 4, {"sweep.direction": ["downlink", "uplink"], "power.tx_dbm": None}, out=tmp_path)
     assert [replay_stored(tmp_path, 0, point=point).direction for point in (1, 2)] == ["downlink", "uplink"]
+
+
+def test_a_frame_in_which_nothing_was_sent_says_so(run, tmp_path):
+    run("siso-noma", [-60], 4, {"coding.symbols": 64, "coding.adaptive": True}, out=tmp_path)
+    with pytest.raises(InputError, match="every stream was off"):
+        replay_stored(tmp_path, 0)
