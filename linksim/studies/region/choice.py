@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from linksim.errors import InputError
 from linksim.scenario import Scenario
+from linksim.studies.region.corners import ROW_BY_ROW
 from linksim.studies.region.curve import BOUNDS, CAPACITY
 
 _PAPER = {
@@ -47,6 +48,11 @@ def choose(point: Scenario) -> Choice:
         computed += [(CAPACITY[point.direction], "gaussian"), *((n, w) for n in itemised for w in GAP_SIGNALLING)]
     if point.receiver.residual_factor and "coded" in region.signalling:
         remarks.append("receiver.residual_factor lowers the gaussian and qam rates only; coded ones are measured.")
+    if point.direction == "uplink" and any(name in ROW_BY_ROW and way != "gaussian" for name, way in computed):
+        remarks.append(
+            "Uplink corners of st and gsvd maximise the sum rate, and QAM and codes divide it differently between the "
+            "users. Compare signallings at weight 0.5: elsewhere a real region may reach past the Gaussian one."
+        )
     return Choice(shown, itemised, list(dict.fromkeys(computed)), remarks)
 
 

@@ -29,7 +29,7 @@ class Corner:
 
 # The paper's uplink region has the best sum rate of each order. A scheme that decodes user by user often reaches that
 # by silencing one of them, so it also gets the corners at which the user decoded last has its own way.
-_ROW_BY_ROW = ("st", "gsvd")
+ROW_BY_ROW = ("st", "gsvd")
 _LAST_USER_FIRST = (Corner(0.99, "2-1"), Corner(0.01, "1-2"))
 
 
@@ -41,7 +41,7 @@ def corners(scheme: str, direction: Direction, weights: tuple[float, ...], coded
         return tuple(Corner(weight) for weight in weights)
     if scheme != "mac":
         best_sums = tuple(Corner(order=order) for order in _ORDERS)
-        return best_sums if scheme in _ROW_BY_ROW else (*best_sums, *_LAST_USER_FIRST)
+        return best_sums if scheme in ROW_BY_ROW else (*best_sums, *_LAST_USER_FIRST)
     # The user with the larger weight is decoded last. At equal weights both orders are corners.
     last_two = [Corner(weight, "1-2") for weight in weights if weight <= 0.5]
     return (*last_two, *(Corner(weight, "2-1") for weight in weights if weight >= 0.5))

@@ -187,3 +187,11 @@ def test_frontier_supports_every_weight():
         for at, weight in enumerate(hull.supporting_weights(corners)):
             values = corners @ (weight, 1 - weight)
             assert (values[at] > np.delete(values, at)).all()
+
+
+def test_an_uplink_qam_region_that_reaches_past_the_gaussian_one_is_explained():
+    keys = {"region__schemes": ["st"], "region__weights": [0.5, 1]}
+    result = region("uplink", (4, 4, 4), **keys, region__signalling=["gaussian", "qam"])
+    assert (support(result, "st", "qam") > support(result, "st")).tolist() == [False, True]
+    assert any("at weight 0.5" in note for note in result.notes)
+    assert not region("uplink", (4, 4, 4), **keys).notes
