@@ -1,5 +1,6 @@
 """Where errors start and spread, what causes them, and what cancelling leaves behind."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from linksim.report.text import cell
 Spots = list[tuple[str, pd.DataFrame]]  # a curve's label, and one receiver's stages at one of its points
 
 _MOST_PANELS, _MOST_LABELLED = 8, 12
+_TITLE_LETTERS = 46  # fit over a panel
 _STAGE = ["receiver", "user", "stream"]
 _STAGE_REMARK = "A stage is receiver·user·stream; receiver 0 is the base station."
 _CAUSES = {
@@ -81,7 +83,8 @@ def _names(stages: pd.DataFrame) -> list[str]:
 
 def _where(label: str, stages: pd.DataFrame, axis: str) -> str:
     value = cell(stages[axis].iloc[0], 4)
-    return ", ".join(filter(None, [label, f"SNR {value} dB" if axis == "snr_db" else style.plain(f"{axis} = {value}")]))
+    point = f"SNR {value} dB" if axis == "snr_db" else style.plain(f"{axis} = {value}")
+    return textwrap.fill(", ".join(filter(None, [label, point])), _TITLE_LETTERS, break_long_words=False)
 
 
 def _label_stages(axis: Axis, names: list[str], **look: Any) -> None:

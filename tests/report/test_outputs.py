@@ -140,3 +140,11 @@ def test_files_that_the_new_tables_do_not_back_are_removed_unless_edited(result,
     left = {each.name for each in tmp_path.iterdir()}
     assert {"causes.png", "mine.csv", "bler.png", "users.csv"} <= left
     assert not {"gap.csv", "propagation.png", "propagation.pdf", "causes.pdf"} & left
+
+
+def test_long_panel_titles_do_not_overlap():
+    keys = {"sweep.coding.modulation": [["qpsk", "16qam"], "qpsk"], "sweep.channel.distance_m": [[250, 50], [200, 50]]}
+    figure = simulate(keys | {"sweep.snr_db": [0, 5]}).plot("causes")
+    figure.draw_without_rendering()
+    left, right = (axes.title.get_window_extent() for axes in figure.axes[:2])
+    assert left.x1 < right.x0 and right.x1 < figure.bbox.x1
