@@ -38,6 +38,10 @@ def _move_powers(link: Link, ladder: Ladder, design: Design) -> Real:
     aims = ladder.aims[layout.stream_user - 1]
     top = np.where(aims < np.inf, aims, 0.0).max(axis=1)
     if link.fades > 1:
+        if (
+            link.rule.allocation == "optimal"
+        ):  # fade by fade it leaves holes in a codeword, which real codes cannot fill
+            powers = np.repeat(powers.reshape(-1, link.fades, powers.shape[1]).mean(axis=1), link.fades, axis=0)
         return cap_powers(gains, powers, _SATURATED * top)
     payload = np.array([code.payload_bits for code in ladder.codes] or [0])[ladder.rungs] * (ladder.aims < np.inf)
     if link.rule.allocation != "optimal":

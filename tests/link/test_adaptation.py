@@ -28,6 +28,7 @@ def joined(batches, name):
         ("downlink", 12, {"channel.blocks": 4}),
         ("uplink", 15, {"power.allocation": "optimal", "coding.target_bler": 0.01}),
         ("uplink", 15, {"power.allocation": "optimal", "channel.blocks": 4}),
+        ("uplink", 10, {"power.allocation": "optimal", "channel.blocks": 4, "coding.target_bler": 0.01}),
         ("uplink", 10, {"scheme.name": "mmse"}),
         ("downlink", 15, {"csi.rx_error": 0.02}),
         ("uplink", 25, {"power.allocation": "optimal", "csi.rx_error": 0.02, "csi.tx_error": 0.02}),
