@@ -174,7 +174,7 @@ def _residuals(runs: list[Run], residuals: Sweep) -> Figure:
                 overall.plot(x, rows[column], color=look["color"] if len(curves) > 1 else "black", linestyle=dashes)
                 extras[name] = Line2D([], [], color="black", linestyle=dashes, label=name)
     overall.set(title="All frames", ylabel="Share of the stream's power that is left", yscale="log")
-    failed.set(title="Given a failed decode", ylim=(0, None))
+    failed.set(title="Given a failed decode", ylim=(0, max(2.0, failed.get_ylim()[1])))
     for axes in (overall, failed):
         axes.set_xlabel(residuals.axis_label)
         if residuals.categories:

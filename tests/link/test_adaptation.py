@@ -45,7 +45,8 @@ def test_each_user_meets_the_target(send, direction, snr_db, settings):
     for user in (1, 2):
         own = layout.own_stage[layout.stream_user == user]
         sent, lost = joined(batches, "decoded")[own].sum(), joined(batches, "wrong")[own].sum()
-        assert sent > 800 and 0 < lost < 1.5 * target * sent
+        assert sent > 800 and lost < 1.5 * target * sent
+        assert lost > 0 or "channel.blocks" in settings  # only the margin for uneven fades may leave no error at all
 
 
 @pytest.mark.parametrize("direction", ["downlink", "uplink"])
