@@ -73,8 +73,9 @@ def _gaussian(link: Link, batch: Batch) -> Counts:
     weights = fade_weights(layout, link.coding.symbols, link.fades)
     rates_bpcu = np.einsum("fds,ds->fs", np.log2(1.0 + sinr), weights)
     needed_bpcu = np.array([*(code.efficiency_bpcu for code in batch.codes), 0.0])[batch.choice[:, layout.stage_stream]]
-    unconverged = design.precoding.unconverged
-    return {
+    unconverged, gap_bpcu = design.precoding.unconverged, design.precoding.gap_bpcu
+    certified = {} if gap_bpcu is None else {"solver_gap_bpcu": np.array(gap_bpcu.sum() / link.fades)}
+    return certified | {
         "outages": ((rates_bpcu < needed_bpcu).T & batch.decoded).sum(axis=1),
         "gaussian_bpcu": per_user(layout, weakest_stage(layout, rates_bpcu).sum(axis=0) * layout.stream_time_share),
         "unconverged": np.array(0 if unconverged is None else unconverged.sum()),

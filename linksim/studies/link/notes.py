@@ -42,4 +42,6 @@ def notes(records: list[Record]) -> list[str]:
         )
     if unconverged := sum(int(record.counts["unconverged"]) for record in records):
         found.append(f"The power solver did not converge on {unconverged:,} draws; its best powers were used.")
+    if gaps := [each.counts["solver_gap_bpcu"] / each.trials for each in records if "solver_gap_bpcu" in each.counts]:
+        found.append(f"The polyblock certifies its powers to {max(gaps):.4f} bpcu, as a mean at the worst point.")
     return found

@@ -66,3 +66,12 @@ def test_segmented_words_and_many_antennas_run(run):
         {"antennas.bs": 64, "antennas.users": [40, 30], "power.allocation": "balanced", "power.far_share": 0.8},
     ).users
     assert wide["blocks"].tolist() == [160, 120] and not wide["block_errors"].any()
+
+
+def test_the_polyblock_reports_the_gap_that_it_certified(run):
+    optimal = {"power.allocation": "optimal", "power.weight": 0.75}
+    assert not any("polyblock" in note for note in run("downlink-446", [17], 8, optimal).notes)
+    (note,) = (
+        each for each in run("downlink-446", [17], 8, optimal | {"power.solver": "polyblock"}).notes if "certif" in each
+    )
+    assert 0 < float(note.split(" to ")[1].split()[0]) <= 0.01
