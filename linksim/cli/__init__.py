@@ -27,3 +27,7 @@ def main() -> None:
     except MemoryError:
         print("linksim: out of memory. Run again with fewer --workers to resume.", file=sys.stderr)
         sys.exit(EXIT_FAILED)
+    finally:
+        # CPython remembers a Ctrl-C that hit generated code, as in a dataclass or in Numba, even once it is handled,
+        # and then ends `python -m` by the signal instead of with our status. The next exec makes it forget.
+        exec("")

@@ -157,3 +157,12 @@ def test_a_disk_that_takes_no_more_gets_status_1_and_the_run_resumes(cli):
     assert status == 1 and "the disk is full" in errors
     status, out, _ = cli(*command)
     assert status == 0 and "from the store" in out
+
+
+def test_ctrl_c_inside_generated_code_still_exits_with_130(tmp_path):
+    (tmp_path / "pressed.py").write_text(
+        "import linksim.scenario, linksim.cli\n"
+        "linksim.scenario.examples = lambda: exec('raise KeyboardInterrupt')\n"
+        "linksim.cli.main()\n"
+    )
+    assert subprocess.run([sys.executable, "-m", "pressed", "examples"], cwd=tmp_path).returncode == 130
