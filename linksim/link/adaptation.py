@@ -9,7 +9,7 @@ from linksim import schemes
 from linksim.arrays import Ints, Real
 from linksim.csi import Csi
 from linksim.design import Design, Gains, weakest_stage
-from linksim.link.air import OFF, fade_weights
+from linksim.link.air import OFF, by_choice, fade_weights
 from linksim.link.cancellation import decoded_stages, uses_other_users_words
 from linksim.link.ladder import Ladder
 from linksim.link.loading import cap_powers, carried, load_powers
@@ -38,12 +38,11 @@ def _move_powers(link: Link, ladder: Ladder, design: Design) -> Real:
     aims = ladder.aims[layout.stream_user - 1]
     top = np.where(aims < np.inf, aims, 0.0).max(axis=1)
     if link.fades > 1:
-        if (
-            link.rule.allocation == "optimal"
-        ):  # fade by fade it leaves holes in a codeword, which real codes cannot fill
+        if link.rule.allocation == "optimal":
+            # Fade by fade it leaves holes in a codeword, which real codes cannot fill.
             powers = np.repeat(powers.reshape(-1, link.fades, powers.shape[1]).mean(axis=1), link.fades, axis=0)
         return cap_powers(gains, powers, _SATURATED * top)
-    payload = np.array([code.payload_bits for code in ladder.codes] or [0])[ladder.rungs] * (ladder.aims < np.inf)
+    payload = by_choice((code.payload_bits for code in ladder.codes), ladder.rungs) * (ladder.aims < np.inf)
     if link.rule.allocation != "optimal":
         return load_powers(gains, powers, aims, payload[layout.stream_user - 1], free=False)
     worth = (payload * user_weights(layout, link.rule.weight)[:, None])[layout.stream_user - 1]
@@ -87,7 +86,7 @@ def _choose(link: Link, ladder: Ladder, design: Design) -> Ints:
     else:
         # Over several fades, compare the mean mutual information of the constellation in question.
         meets = np.zeros((len(sinr), *needs.shape), dtype=bool)
-        bits = np.array([code.bits_per_symbol for code in ladder.codes] or [0])[rungs] * (needs < np.inf)
+        bits = by_choice((code.bits_per_symbol for code in ladder.codes), rungs) * (needs < np.inf)
         weights = fade_weights(layout, ladder.symbols, link.fades)
         for each in np.unique(bits[bits > 0]).tolist():
             usable_bpcu = weakest_stage(layout, _usable_bpcu(information_bpcu(sinr, each), weights))

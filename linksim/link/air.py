@@ -1,10 +1,11 @@
 """From the transmitters' symbols to the samples at one receiver's antennas."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from linksim.arrays import Complex, Ints, Real
+from linksim.arrays import Array, Complex, Ints, Real
 from linksim.jit import kernel
 from linksim.layout import Layout
 from linksim.link.settings import user_symbols
@@ -19,6 +20,11 @@ from linksim.phy.simd.vector import filled, load16, store
 SENT, DECODED, SLICED = range(3)
 OFF = -1
 NEGLIGIBLE = 1e-12  # a power this far below the noise is rounding error of an exact zero
+
+
+def by_choice(per_code: Iterable[float], choice: Ints) -> Array:
+    """The value of each chosen code, shaped like `choice`; 0 where that is OFF."""
+    return np.array([*per_code, 0])[choice]
 
 
 @dataclass(frozen=True)
@@ -39,7 +45,7 @@ class Transmission:
     @property
     def bits_per_symbol(self) -> Ints:
         """(frame, stream), 0 where the stream is off."""
-        return np.array([*(codec.code.bits_per_symbol for codec in self.codecs), 0])[self.choice]
+        return by_choice((codec.code.bits_per_symbol for codec in self.codecs), self.choice)
 
 
 def transmit(codecs: tuple[Codec, ...], choice: Ints, tickets: Ints, length: int) -> Transmission:

@@ -7,7 +7,7 @@ import numpy as np
 from linksim.arrays import Ints, Mask
 from linksim.csi import Csi
 from linksim.design import Snr, per_user, weakest_stage
-from linksim.link.air import fade_weights
+from linksim.link.air import by_choice, fade_weights
 from linksim.link.cancellation import uses_other_users_words
 from linksim.link.frames import Batch, simulate
 from linksim.link.spec import Link
@@ -45,7 +45,7 @@ def _stages(batch: Batch) -> Counts:
 
 def _k(batch: Batch) -> Ints:
     """(stage, frame), 0 where the stream is off."""
-    return np.array([*(code.k for code in batch.codes), 0])[batch.choice.T[batch.design.layout.stage_stream]]
+    return by_choice((code.k for code in batch.codes), batch.choice.T[batch.design.layout.stage_stream])
 
 
 def _users(batch: Batch, first_frame: int) -> Counts:
@@ -72,7 +72,7 @@ def _gaussian(link: Link, batch: Batch) -> Counts:
     sinr = design.sinr(link.receiver.residual_factor).reshape(len(batch.frames), link.fades, -1)
     weights = fade_weights(layout, link.coding.symbols, link.fades)
     rates_bpcu = np.einsum("fds,ds->fs", np.log2(1.0 + sinr), weights)
-    needed_bpcu = np.array([*(code.efficiency_bpcu for code in batch.codes), 0.0])[batch.choice[:, layout.stage_stream]]
+    needed_bpcu = by_choice((code.efficiency_bpcu for code in batch.codes), batch.choice[:, layout.stage_stream])
     unconverged, gap_bpcu = design.precoding.unconverged, design.precoding.gap_bpcu
     certified = {} if gap_bpcu is None else {"solver_gap_bpcu": np.array(gap_bpcu.sum() / link.fades)}
     return certified | {

@@ -10,7 +10,7 @@ from linksim.arrays import Ints, Mask, Real
 from linksim.csi import Csi
 from linksim.design import Design, arrival, per_user
 from linksim.link.adaptation import adapt
-from linksim.link.air import OFF, Transmission, add_signal, fade_edges, noise_samples, transmit
+from linksim.link.air import OFF, Transmission, add_signal, by_choice, fade_edges, noise_samples, transmit
 from linksim.link.receiver import Attempt, Chain
 from linksim.link.reception import Reception
 from linksim.link.settings import FixedCoding, user_symbols
@@ -49,7 +49,7 @@ class Batch:
     @property
     def payload_bits(self) -> Ints:
         """(frame, stream), 0 where the stream is off."""
-        return np.array([*(code.payload_bits for code in self.codes), 0])[self.choice]
+        return by_choice((code.payload_bits for code in self.codes), self.choice)
 
     def delivered_bits(self, wrong: Mask) -> Real:
         """(frame, user) payload that arrives, given the stages that are `wrong`."""

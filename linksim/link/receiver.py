@@ -182,8 +182,10 @@ class Chain:
             self.watch.lap("bookkeeping")
             if len(wrong) and policy != "genie":
                 self._rebuild(codec, stream, frames, own, decoded, llr)
+            if pass_number == 1 and policy == "symbol":
+                self._slice(stream, frames, received)
             if pass_number == 1 and policy != "genie":
-                self._measure_residual(stage, frames, received)
+                self._measure_residual(stage, frames)
             self.watch.lap("encoding again")
             if self.observe:
                 self.observe(self, Attempt(stage, pass_number, frames, row, partner, received, decoded.iterations))
@@ -214,16 +216,19 @@ class Chain:
         row = self.reception.rows[stage]
         received = self._equalise(stage, frames, row, self._no_partner)
         self.subtract[:, frames, self._streams[stage]] = SLICED
-        self._measure_residual(stage, frames, received)
+        self._slice(self._streams[stage], frames, received)
+        self._measure_residual(stage, frames)
         if self.observe:
             self.observe(self, Attempt(stage, 1, frames, row, self._no_partner, received, None))
 
-    def _measure_residual(self, stage: int, frames: Ints, received: Real) -> None:
+    def _slice(self, stream: int, frames: Ints, received: Real) -> None:
+        sent, symbols = self.reception.sent, int(self.reception.edges[-1])
+        qam.slice_symbols(received, sent.bits_per_symbol[frames, stream], symbols, sent.symbols[SLICED, stream], frames)
+
+    def _measure_residual(self, stage: int, frames: Ints) -> None:
         """What is left of the stream for the other user's stages, or for its own user's where only those follow."""
         sent, stream, symbols = self.reception.sent, self._streams[stage], int(self.reception.edges[-1])
         versions, users = sent.symbols[:, stream], self._layout.stream_user
-        if self.settings.cancellation == "symbol":
-            qam.slice_symbols(received, sent.bits_per_symbol[frames, stream], symbols, versions[SLICED], frames)
         others_follow = (users[self._streams[stage:]] != users[stream]).any()
         subtract = self.subtract[2 - users[stream] if others_follow else users[stream] - 1, frames, stream]
         self.residual[stage, frames] = subtract == NOTHING
