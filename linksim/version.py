@@ -3,9 +3,9 @@
 import functools
 import platform
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"
 # Raise it with any change that alters the counts of a unit. A store of another revision opens, but is never extended.
-NUMERICS_REVISION = 2
+NUMERICS_REVISION = 3
 
 _LIBRARIES = ("numpy", "scipy", "numba", "sionna-no-rt", "tensorflow", "cvxpy")
 
