@@ -12,12 +12,15 @@ from linksim.layout import COMMON, Layout
 from linksim.linalg.basis import squared_norms
 from linksim.link.air import by_choice
 from linksim.link.frames import FrameBatch, in_any_fade, simulate
+from linksim.link.outage import falls_short, outage_in_order
 from linksim.link.rates import stage_sinr, user_rates_bpcu
 from linksim.link.schedule import SCHEDULES
 from linksim.link.spec import Link
 from linksim.link.stopwatch import Stopwatch
 from linksim.montecarlo.counts import add
 from linksim.montecarlo.job import FIRST_PREFIX, Counts
+
+OUTAGE_KINDS = ("outage", "sic_outage", "chain_outage")  # the columns, from the least to the largest
 
 
 @dataclass(frozen=True)
@@ -133,29 +136,68 @@ def stage_rates_bpcu(link: Link, sinr: Real) -> Real:
     return np.einsum("fds,ds->fs", np.log2(1.0 + sinr.reshape(-1, link.fades, sinr.shape[1])), link.fade_weights)
 
 
-def outages(link: Link, batch: FrameBatch, with_sic_bpcu: Real | None = None) -> tuple[Mask, Mask]:
-    """(stage, frame) the blocks that ideal codes would lose, with perfect and with real SIC."""
+def needed_bpcu(link: Link, batch: FrameBatch) -> Real:
+    """(frame, stage) the rate that an ideal code must carry; 0 where the stream is off."""
+    return by_choice((code.efficiency_bpcu for code in batch.codes), batch.choice[:, batch.design.layout.stage_stream])
+
+
+def _in_outage(link: Link, batch: FrameBatch, with_sic_bpcu: Real | None) -> tuple[Mask, Mask]:
+    """As `outages`, with the stages that the real receiver does not decode."""
     if with_sic_bpcu is None:
         with_sic_bpcu = stage_rates_bpcu(link, batch.design.sinr(link.receiver.residual_factor))
-    choice = batch.choice[:, batch.design.layout.stage_stream]
-    in_outage = (with_sic_bpcu < by_choice((code.efficiency_bpcu for code in batch.codes), choice)).T
-    return in_outage & batch.decoded, _spread(batch, in_outage) & batch.decoded
+    in_outage = falls_short(with_sic_bpcu, needed_bpcu(link, batch)).T
+    return in_outage, _spread(batch, in_outage)
+
+
+def outages(link: Link, batch: FrameBatch, with_sic_bpcu: Real | None = None) -> tuple[Mask, Mask]:
+    """(stage, frame) the blocks that ideal codes lose with perfect SIC, and if a lost stage loses all it reaches."""
+    in_outage, in_chain_outage = _in_outage(link, batch, with_sic_bpcu)
+    return in_outage & batch.decoded, in_chain_outage & batch.decoded
+
+
+def sic_outages(link: Link, batch: FrameBatch, with_sic_bpcu: Real | None = None) -> Mask:
+    """(stage, frame) the blocks that ideal codes lose if a stream in outage stays as noise."""
+    return _sic_outage(link, batch, *_in_outage(link, batch, with_sic_bpcu)) & batch.decoded
+
+
+def _sic_outage(link: Link, batch: FrameBatch, in_outage: Mask, in_chain_outage: Mask) -> Mask:
+    """It lies between the other two, so only the frames in which they differ are worked out."""
+    lost, frames = in_outage.copy(), np.flatnonzero((in_chain_outage & ~in_outage & batch.decoded).any(axis=0))
+    if len(frames):
+        draws, needed = frames[:, None] * link.fades + np.arange(link.fades), needed_bpcu(link, batch)[frames]
+        found = outage_in_order(batch.design, draws, link.fade_weights, needed, link.receiver.residual_factor)
+        lost[:, frames] |= found.T & in_chain_outage[:, frames]
+    return lost
+
+
+def _outage_counts(link: Link, batch: FrameBatch, weights: Weights, with_sic_bpcu: Real, carried: Mask) -> Counts:
+    """`carried` (frame, stream) is False where no channel carries the stream."""
+    layout, (in_outage, in_chain_outage) = batch.design.layout, _in_outage(link, batch, with_sic_bpcu)
+    lost = np.array([in_outage, _sic_outage(link, batch, in_outage, in_chain_outage), in_chain_outage]) & batch.decoded
+    counts = {f"{kind}s": total for kind, total in zip(OUTAGE_KINDS, weights.total(lost), strict=True)}
+    # `outage` is a share of the blocks that were sent. The other two count a block without a channel as lost.
+    unsent = np.array([False, True, True])[:, None, None] & ~carried.T[layout.stage_stream]
+    blocks, lost = batch.decoded | unsent, lost | unsent
+    for user, own in enumerate(layout.delivers > 0, 1):
+        size = own.sum() + 1
+        cells = blocks[:, own].sum(axis=1) * size + lost[:, own].sum(axis=1)  # (kind, frame)
+        histograms = [weights.histogram(of_kind, size**2) for of_kind in cells]
+        counts[f"outage_frames_{user}"] = np.reshape(histograms, (-1, size, size))  # [kind, blocks, lost]
+    return counts
 
 
 def _gaussian(link: Link, batch: FrameBatch, weights: Weights) -> Counts:
     """What Gaussian signals would do on the same draws, at the same powers."""
     design, layout, receiver = batch.design, batch.design.layout, link.receiver
     precoding = design.precoding
-    rates_bpcu = stage_rates_bpcu(link, design.sinr(receiver.residual_factor))
-    in_outage, in_chain_outage = outages(link, batch, rates_bpcu)
+    rates_bpcu = with_sic_bpcu = stage_rates_bpcu(link, design.sinr(receiver.residual_factor))
     if receiver.other_user_is_noise:
         rates_bpcu = stage_rates_bpcu(link, stage_sinr(design, receiver))
     carried = squared_norms(precoding.beams[:: link.fades].mT) > 0
     if not carried.all():  # in the first fade, which nearly always settles it
         carried = in_any_fade(precoding.has_beam, link.fades)
     counts = {
-        "outages": weights.total(in_outage),
-        "chain_outages": weights.total(in_chain_outage),
+        **_outage_counts(link, batch, weights, with_sic_bpcu, carried),
         "without_channel": weights.total(np.asarray(~carried).T)[layout.stage_stream],
         "gaussian_bpcu": weights.total(user_rates_bpcu(layout, receiver, rates_bpcu).T),
         "unconverged": np.array(0 if precoding.unconverged is None else precoding.unconverged.sum()),

@@ -10,9 +10,10 @@ from linksim.arrays import Array, Ints, Mask, Real
 from linksim.csi import Csi
 from linksim.design import Snr
 from linksim.link.air import OFF, by_choice
-from linksim.link.counting import Weights, block_counts, counts_of, stage_rates_bpcu
+from linksim.link.counting import Weights, block_counts, counts_of, needed_bpcu, stage_rates_bpcu
 from linksim.link.frames import split
 from linksim.link.harq import HarqStep, batch_trials, most_frames, run_frames, steps
+from linksim.link.outage import falls_short
 from linksim.link.settings import Harq
 from linksim.link.spec import Link
 from linksim.link.stopwatch import Stopwatch
@@ -52,8 +53,7 @@ class _Ledger:
             step.transmission[:, None, streams] > 0
         )
         as_sinr = gathered if self._harq.chase else np.expm1(gathered)
-        needed_bpcu = by_choice((code.efficiency_bpcu for code in batch.codes), batch.choice[:, streams])
-        return stage_rates_bpcu(link, as_sinr.reshape(-1, len(streams))) < needed_bpcu
+        return falls_short(stage_rates_bpcu(link, as_sinr.reshape(-1, len(streams))), needed_bpcu(link, batch))
 
     def enter(self, step: HarqStep) -> None:
         batch, rows, streams = step.batch, step.trials, self._layout.stage_stream
@@ -107,7 +107,7 @@ def _step_counts(link: Link, harq: Harq, step: HarqStep, numbers: Ints, watch: S
     if step.number >= run_frames(harq):
         return counts
     of_frames = counts_of(link, batch, Weights(), watch)
-    kept = {name: each for name, each in of_frames.items() if name not in ("outages", "chain_outages")}
+    kept = {name: each for name, each in of_frames.items() if "outage" not in name}
     return kept | {"harq:sent": of_frames["blocks"]} | counts
 
 

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 WIDTHS_INCHES = {"column": 3.5, "page": 7.16}  # of an IEEE journal
 EXTRAS = ("genie", "outage", "gaussian", "intervals", "bounds", "closed_form", "reference", "title", "notes")
 _ALWAYS_DRAWN = ("simulated", "bler", "ber", "goodput", "legend")
-_SPELLINGS = {"interval": "intervals", "bound": "bounds", "references": "reference", "chain_outage": "outage"}
+_SPELLINGS = {"interval": "intervals", "bound": "bounds", "references": "reference"}
+_SPELLINGS |= {"sic_outage": "outage", "chain_outage": "outage"}
 
 
 @dataclass(frozen=True)

@@ -35,10 +35,14 @@ from linksim.scenario.fields import nearest
 from linksim.studies.axes import LEVELS
 
 _MOST_WITH_OUTAGE = 3  # curves in a panel
-_BEATEN = 0.8  # of the outage
 _REFERENCE_MARKERS = ("x", "s", "D", "^", "1", "p", "<", ">")
 _DASHES = {"--": "Dashed", ":": "Dotted"}
-_CLOSED_FORMS = {"ber": "exact_ber", "genie_ber": "exact_genie_ber", "chain_outage": "exact_outage"}
+_CLOSED_FORMS = {
+    "ber": "exact_ber",
+    "genie_ber": "exact_genie_ber",
+    "sic_outage": "exact_sic_outage",
+    "chain_outage": "exact_outage",
+}
 
 
 @dataclass(frozen=True)
@@ -70,8 +74,10 @@ def _dotted(column: str, label: str, meaning: str) -> _Kind:
     return _Kind(column, label, meaning, ":", GREY)
 
 
-_CHAIN_OUTAGE = _dotted(
-    "chain_outage", "outage, real SIC", "the blocks that ideal codes would lose in one pass of real SIC"
+_SIC_OUTAGE = _dotted(
+    "sic_outage",
+    "outage, one SIC pass",
+    "the blocks that ideal codes with Gaussian signals lose in one pass of SIC, where a failed stream stays as noise",
 )
 _OUTAGE = _dotted("outage", "outage, perfect SIC", "the blocks that ideal codes would lose with perfect SIC")
 _IDEAL_HARQ = _dotted("ideal_goodput_bpcu", "ideal HARQ", "ideal codes of the same rates, with perfect SIC")
@@ -135,9 +141,8 @@ def _kinds(runs: Sequence[Run], rows: pd.DataFrame, column: str, crowd: int, cho
     repeats = _has(rows, "first_bler")
     if choice.shows("genie", (is_error_rate(column) or repeats) and not has_single_stage(runs)):
         kinds.append(_genie(f"genie_{column}"))
-    # Adaptive codes and older stores have no chain outage, and one figure draws one kind.
-    chained = (rows["chain_outage"].notna() | (rows["blocks"] == 0)).all()
-    outage = _CHAIN_OUTAGE if chained else _OUTAGE
+    # Adaptive codes, HARQ and older stores have only the outage with perfect SIC, and one figure draws one kind.
+    outage = _SIC_OUTAGE if (rows["sic_outage"].notna() | (rows["blocks"] == 0)).all() else _OUTAGE
     has_room = _has(rows, "exact_outage") or crowd <= _MOST_WITH_OUTAGE
     is_a_curve = bool(rows[outage.column].between(0, 1, inclusive="neither").any())  # a step without fading
     if column == "bler" and choice.shows("outage", has_room and is_a_curve and not is_uncoded(runs)):
@@ -181,7 +186,9 @@ def _lines(trace: Trace, kinds: Sequence[_Kind], lone: bool, choice: Choice) -> 
 
 
 def _closed_form(lines: Sequence[Line]) -> str:
-    return "closed form" + " of the outage" * any(line.column == "exact_outage" for line in lines)
+    return "closed form" + " of the outage" * any(
+        line.column.endswith("_outage") and "exact" in line.column for line in lines
+    )
 
 
 def _reading(kind: _Kind, look: Look) -> str:
@@ -256,8 +263,6 @@ def chart(runs: Sequence[Run], choice: Choice, page: int, name: str, column: str
     cautions = link_notes.paging(name, page, layout.pages)
     if log:
         cautions += link_notes.unequal_payloads([trace.rows for trace in layout.traces])
-    if _CHAIN_OUTAGE in kinds and (swept.rows["bler_high"] < _BEATEN * swept.rows["chain_outage"]).any():
-        cautions.append("The outage is that of one pass of hard SIC, which this receiver beats.")
     notes = [*explained, *(link_notes.streams_off(runs)), *labels.standing_notes(runs, swept.axis.column)]
     wording = Wording(labels.title(runs, *swept.fixed), " ".join(reading), notes, cautions)
     return Chart(swept.axis, panels, layout.columns, [layout.keys, keys], wording, shared_y=log, pages=layout.pages)

@@ -54,7 +54,8 @@ _WORDS = {
     "residual_genie_bler": "residual BLER with the genie",
     "first_bler": "BLER of the first transmission",
     "outage": "outage, perfect SIC",
-    "chain_outage": "outage, real SIC",
+    "sic_outage": "outage, one SIC pass",
+    "chain_outage": "outage of the SIC chain",
     "gaussian_bpcu": "Gaussian rate",
     "off": "share of blocks not sent",
 }

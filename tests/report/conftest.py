@@ -55,7 +55,7 @@ def invented(swept):
         rows = tables["users"]
         bler = np.logspace(0, -12, len(rows)) * (rows.index < len(rows) - 1)
         rates = {f"{name}{end}": bler for name in ("bler", "ber") for end in ("", "_low", "_high")}
-        tables["users"] = rows.assign(**rates, genie_bler=bler / 2, chain_outage=bler / 3, trusted=rows.index != 1)
+        tables["users"] = rows.assign(**rates, genie_bler=bler / 2, sic_outage=bler / 3, trusted=rows.index != 1)
         tables["users"]["ebn0_db"] = rows["snr_db"]
         empty = {name: table[:0].assign(**dict.fromkeys(points, 0)) for name, table in swept.tables.items()}
         return dataclasses.replace(swept, scenario=scenario, tables=empty | tables, point_columns=tuple(points))

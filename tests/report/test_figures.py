@@ -35,7 +35,7 @@ def test_the_picture_the_wide_table_and_the_pgfplots_file_hold_the_tables_number
     figure = swept.plot()
     for user, axes in enumerate(figure.axes, 1):
         rows = swept.users.query(f"user == {user}").sort_values("snr_db")
-        for column in ("bler", "genie_bler", "chain_outage"):
+        for column in ("bler", "genie_bler", "sic_outage"):
             np.testing.assert_array_equal(drawn(axes, column), rows[["snr_db", column]].replace({column: {0: np.nan}}))
             assert f"(5,{rows[column].iloc[0]:.6g})" in figure.pgfplots
         for column in ("bler", "bler_low", "bler_high", "genie_bler"):

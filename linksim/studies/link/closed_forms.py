@@ -17,7 +17,7 @@ from linksim.link.settings import FixedCoding
 from linksim.power.allocators import allocator_of
 from linksim.scenario import Point
 
-_COLUMNS = ("exact_ber", "exact_genie_ber", "exact_outage")
+_COLUMNS = ("exact_ber", "exact_genie_ber", "exact_outage", "exact_sic_outage")
 
 
 class _Link(NamedTuple):
@@ -74,6 +74,20 @@ def _outage(link: _Link) -> float:
     return float(gammainc(link.branches, 1 / min(margins)) if link.branches else min(margins) < 1)
 
 
+def _sic_outage(link: _Link) -> float:
+    """Every stage decodes above some gain, which depends on the earlier stages that have failed."""
+
+    def lost(stage: int, low: float, high: float, staying: float) -> float:
+        """The chance that g lies between `low` and `high` and the user's block is lost."""
+        margin = link.snrs[stage] / link.needs[stage] - sum(link.snrs[stage + 1 :]) - staying
+        edge = min(max(1 / margin if margin > 0 else math.inf, low), high)
+        if stage < link.place:
+            return lost(stage + 1, low, edge, staying + link.snrs[stage]) + lost(stage + 1, edge, high, staying)
+        return float(gammainc(link.branches, edge) - gammainc(link.branches, low) if link.branches else low <= 1 < edge)
+
+    return lost(0, 0.0, math.inf, 0.0)
+
+
 def _ber_of_two_fades(link: _Link, cancelling: str) -> float:
     """Uplink ST aligns the users' phases. Their gains add up to a Gamma(2), of which the first has a uniform share."""
     from scipy.integrate import quad
@@ -94,6 +108,19 @@ def _outage_of_two_fades(link: _Link) -> float:
     (first, second), needs = link.snrs, link.needs
     loss = needs[0] * second / first
     return -math.expm1(-needs[0] / first - link.place * needs[1] / second * (1 + loss) - math.log1p(loss))
+
+
+def _sic_outage_of_two_fades(link: _Link) -> float:
+    """The chain's outage, less the chance that the second user decodes through a first one that does not."""
+    if not link.place:
+        return _outage_of_two_fades(link)
+    (first, second), (first_need, second_need) = link.snrs, link.needs
+    first_loss, second_loss = first_need * second / first, second_need * first / second
+    saved = math.exp(-second_need / second) / (1 + second_loss)
+    if (room := 1 - first_need * second_need) > 0:  # then each may decode with the other as noise
+        corner = (first_need * (1 + second_need) / first + second_need * (1 + first_need) / second) / room
+        saved -= math.exp(-corner) * room / ((1 + first_loss) * (1 + second_loss))
+    return _outage_of_two_fades(link) - saved
 
 
 def _link(point: Point, layout: Layout, coding: FixedCoding, powers: Real, user: int) -> _Link:
@@ -145,8 +172,10 @@ def closed_forms(point: Point) -> dict[str, list[float | None]]:
     for user in range(1, layout.users + 1):
         link = _link(point, layout, coding, powers, user)
         two_fades = layout.direction == "uplink" and layout.users == 2 and link.branches
-        ber, outage = (_ber_of_two_fades, _outage_of_two_fades) if two_fades else (_ber, _outage)
+        ber = _ber_of_two_fades if two_fades else _ber
+        outages = (_outage_of_two_fades, _sic_outage_of_two_fades) if two_fades else (_outage, _sic_outage)
         real = ber(link, cancelling) if slicing and cancelling else None
-        rows.append([real, ber(link, "genie") if slicing else None, outage(link) if one_fade else None])
+        genie = ber(link, "genie") if slicing else None
+        rows.append([real, genie, *(outage(link) if one_fade else None for outage in outages)])
     columns = zip(_COLUMNS, zip(*rows, strict=True), strict=True)
     return {name: list(values) for name, values in columns if values.count(None) < len(values)}

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from linksim.arrays import Array, Ints, Real
+from linksim.arrays import Array, Ints
 from linksim.montecarlo.job import FIRST_PREFIX, Counts, Record
 from linksim.rare.search import Search
 from linksim.studies.link.estimates import Estimates, own_stages, ratio
 from linksim.studies.link.harq_estimates import HarqEstimates
+from linksim.studies.link.outage_estimates import outage_intervals, outage_with_unsent
 from linksim.studies.link.weighted import CommonEvents, WeightedEstimates
 
 Columns = dict[str, Any]  # each an array over the rows, or one value for all of them
@@ -40,14 +41,6 @@ def _stage_names(record: Record) -> tuple[Columns, Ints]:
     return {"receiver": receiver, "user": user, "stream": stream}, np.flatnonzero(decoded)
 
 
-def _chain_outage(record: Record, sums: Counts, own: Ints) -> Real:
-    """(row,) over the stages `own` (row, stage). Adaptive codes have none, and older stores lack the counts."""
-    if record.meta["target_bler"] is not None or "chain_outages" not in sums:
-        return np.full(len(own), np.nan)
-    missing = sums["without_channel"]
-    return ratio(own @ (sums["chain_outages"] + missing), own @ (sums["blocks"] + missing))
-
-
 def _codes(record: Record, own: Ints) -> Array:
     """(row,) text."""
     by_stage = np.array(record.meta.get("codes", [""] * own.shape[1]), dtype=object)
@@ -58,7 +51,7 @@ def _sent(record: Record, found: Estimates, own: Ints) -> Columns:
     """The columns that stages and users share, each row over the stages `own` (row, stage)."""
     sums = found.sums
     return {
-        "chain_outage": _chain_outage(record, sums, own),
+        **{kind: outage_with_unsent(sums, own, kind) for kind in ("sic_outage", "chain_outage")},
         "off": (1.0 - ratio(own @ found.sent_blocks, found.weight * own.sum(axis=1))).round(12) + 0.0,
         "ber": ratio(own @ sums["bit_errors"], own @ sums["bits"]),
         "code": _codes(record, own),
@@ -81,6 +74,12 @@ def _causes(counts: Counts) -> Columns:
         "genie_only_errors": np.maximum(counts["genie_errors"] - own_errors, 0),
         "undetected_errors": counts["undetected_errors"],
     }
+
+
+def _without_undefined_outages(record: Record, columns: Columns) -> Columns:
+    """Adaptive codes have no fixed rate, and leave a stream off where it would be in outage."""
+    undefined = ("sic_outage", "chain_outage") if record.meta["target_bler"] is not None else ()
+    return columns | {name: np.full(len(columns["user"]), np.nan) for name in columns if name.startswith(undefined)}
 
 
 def _streams(record: Record) -> Columns:
@@ -142,6 +141,7 @@ def _users(record: Record) -> Columns:
         **{name: sums.get(name, np.nan) / found.weight for name in ("decodes", "serial_decodes")},
         **{name: np.array(meta.get(name), dtype=float) for name in ("payload_bpcu", "ebn0_db")},
         **{name: np.array(values, dtype=float) for name, values in meta.get("closed_forms", {}).items()},
+        **outage_intervals({} if Search.is_in(counts) else counts, found.users),
         **found.user_columns(),
     }
 
@@ -230,7 +230,7 @@ def _users_beside_harq(record: Record) -> Columns:
 
 
 def _table(records: list[Record], columns_of: Callable[[Record], Columns]) -> pd.DataFrame:
-    parts = [columns_of(record) for record in records]
+    parts = [_without_undefined_outages(record, columns_of(record)) for record in records]
     sizes = [len(part["user"]) for part in parts]
     labels = pd.DataFrame([record.labels for record in records])
     # Only some points may have a column, such as a closed form.

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.stats import binomtest
 
 import linksim
 
@@ -23,7 +24,7 @@ def test_the_downlinks_near_user_needs_both_of_its_stages(far_share):
     first, second = NEEDS[0] / (far_share - NEEDS[0] * (1 - far_share)), NEEDS[1] / (1 - far_share)
     assert_near(result.users.chain_outage, 1 - np.exp(-np.array([first, max(first, second)]) / snr))
     assert_near(result.users.outage, 1 - np.exp(-np.array([first, second]) / snr))
-    assert any("real SIC" in text.get_text() for text in result.plot().legends[0].texts)
+    assert any("one SIC pass" in text.get_text() for text in result.plot().legends[0].texts)
 
 
 def test_the_uplinks_last_user_needs_the_first_one_cancelled():
@@ -32,6 +33,18 @@ def test_the_uplinks_last_user_needs_the_first_one_cancelled():
     decoded = np.exp(-NEEDS[1] / two) / (1 + NEEDS[1] * one / two)
     both = decoded * np.exp(-NEEDS[0] * (1 / one + NEEDS[1] / two))
     assert_near(result.users.chain_outage, [1 - both, 1 - decoded])
+
+
+def test_the_last_user_may_decode_through_a_first_one_in_outage():
+    keys = {"direction": "uplink", "power.tx_dbm": [20, 20], "channel.distance_m": [1, 1], "sweep.snr_db": 7}
+    users = linksim.run(SISO | keys, workers=1).users
+    one, two = np.random.default_rng(4).exponential(10**0.7, (2, 10**6))
+    first_lost = two / (1 + one) < NEEDS[1]
+    assert_near(users.sic_outage, [np.mean(one / (1 + two * first_lost) < NEEDS[0]), first_lost.mean()])
+    assert users.outage[0] < users.sic_outage[0] < users.chain_outage[0] - 0.1
+    for kind in ("outage", "sic_outage", "chain_outage"):
+        exact = binomtest(round(users[kind][0] * FRAMES), FRAMES).proportion_ci()
+        assert [users[f"{kind}_low"][0], users[f"{kind}_high"][0]] == pytest.approx(list(exact))
 
 
 def test_a_lost_stage_takes_only_the_stages_that_it_reaches(run):

@@ -101,10 +101,19 @@ def test_uncoded_16qam_on_awgn():
     assert_near(run(UNCODED | keys).users, "ber", tails @ [3, 2, -1] / 4)
 
 
-@pytest.mark.parametrize("keys", [{"antennas.users": [2, 1], "power.far_share": 0.7}, {"direction": "uplink"}])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"antennas.users": [2, 1], "power.far_share": 0.7},
+        {"power.far_share": 0.4, "coding.rate": [0.45, 0.3], "channel.distance_m": [1, 1]},
+        {"direction": "uplink"},
+        {"direction": "uplink", "coding.rate": [0.3, 0.45], "power.tx_dbm": [20, 17], "channel.distance_m": [1, 1]},
+    ],
+)
 def test_the_closed_form_outage_is_the_simulated_one(keys):
     users = run(SISO | keys | {"coding.symbols": 32}, 8, 8192).users
-    assert (abs(users.chain_outage - users.exact_outage) < 4 * np.sqrt(users.exact_outage / 8192)).all()
+    for simulated, exact in ((users.chain_outage, users.exact_outage), (users.sic_outage, users.exact_sic_outage)):
+        assert (abs(simulated - exact) < 4 * np.sqrt(exact / 8192)).all()
 
 
 def test_points_outside_the_textbook_get_no_closed_form():

@@ -1,0 +1,30 @@
+"""The outage columns, and their intervals where each frame is one trial."""
+
+import numpy as np
+
+from linksim.arrays import Ints, Real
+from linksim.link.counting import OUTAGE_KINDS
+from linksim.montecarlo.intervals import clustered
+from linksim.montecarlo.job import Counts
+from linksim.studies.link.estimates import ratio
+
+
+def outage_with_unsent(sums: Counts, own: Ints, kind: str) -> Real:
+    """(row,) over the stages `own` (row, stage). A block that no channel carries is lost. NaN without the count."""
+    if f"{kind}s" not in sums:
+        return np.full(len(own), np.nan)
+    missing = sums["without_channel"]
+    return ratio(own @ (sums[f"{kind}s"] + missing), own @ (sums["blocks"] + missing))
+
+
+def outage_intervals(counts: Counts, users: range) -> dict[str, Real]:
+    """By column, (user,). NaN without the counts."""
+    ends = np.full((len(OUTAGE_KINDS), 2, len(users)), np.nan)
+    for user in users:
+        for kind, histogram in enumerate(counts.get(f"outage_frames_{user}", ())):
+            ends[kind, :, user - 1] = clustered(histogram)
+    return {
+        f"{kind}_{end}": values
+        for kind, pair in zip(OUTAGE_KINDS, ends, strict=True)
+        for end, values in zip(("low", "high"), pair, strict=True)
+    }
