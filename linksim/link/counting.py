@@ -10,11 +10,12 @@ from linksim.csi import Csi
 from linksim.design import Snr
 from linksim.layout import COMMON, Layout
 from linksim.linalg.basis import squared_norms
-from linksim.link.air import by_choice
+from linksim.link.air import OFF, by_choice
 from linksim.link.frames import FrameBatch, in_any_fade, simulate
 from linksim.link.outage import falls_short, outage_in_order
 from linksim.link.rates import stage_sinr, user_rates_bpcu
 from linksim.link.schedule import SCHEDULES
+from linksim.link.settings import FixedCoding
 from linksim.link.spec import Link
 from linksim.link.stopwatch import Stopwatch
 from linksim.montecarlo.counts import add
@@ -136,16 +137,18 @@ def stage_rates_bpcu(link: Link, sinr: Real) -> Real:
     return np.einsum("fds,ds->fs", np.log2(1.0 + sinr.reshape(-1, link.fades, sinr.shape[1])), link.fade_weights)
 
 
-def needed_bpcu(link: Link, batch: FrameBatch) -> Real:
-    """(frame, stage) the rate that an ideal code must carry; 0 where the stream is off."""
-    return by_choice((code.efficiency_bpcu for code in batch.codes), batch.choice[:, batch.design.layout.stage_stream])
+def needed_bpcu(link: Link, choice: Ints) -> Real:
+    """(frame, stream) the rate that an ideal code must carry under that choice of codes; 0 where the stream is off."""
+    if isinstance(link.coding, FixedCoding):
+        return link.coding.ideal_bpcu * (choice != OFF)
+    return by_choice((code.efficiency_bpcu for code in link.coding.codes), choice)
 
 
 def _in_outage(link: Link, batch: FrameBatch, with_sic_bpcu: Real | None) -> tuple[Mask, Mask]:
     """As `outages`, with the stages that the real receiver does not decode."""
     if with_sic_bpcu is None:
         with_sic_bpcu = stage_rates_bpcu(link, batch.design.sinr(link.receiver.residual_factor))
-    in_outage = falls_short(with_sic_bpcu, needed_bpcu(link, batch)).T
+    in_outage = falls_short(with_sic_bpcu, needed_bpcu(link, batch.choice)[:, batch.design.layout.stage_stream]).T
     return in_outage, _spread(batch, in_outage)
 
 
@@ -164,7 +167,8 @@ def _sic_outage(link: Link, batch: FrameBatch, in_outage: Mask, in_chain_outage:
     """It lies between the other two, so only the frames in which they differ are worked out."""
     lost, frames = in_outage.copy(), np.flatnonzero((in_chain_outage & ~in_outage & batch.decoded).any(axis=0))
     if len(frames):
-        draws, needed = frames[:, None] * link.fades + np.arange(link.fades), needed_bpcu(link, batch)[frames]
+        draws = frames[:, None] * link.fades + np.arange(link.fades)
+        needed = needed_bpcu(link, batch.choice[frames])[:, batch.design.layout.stage_stream]
         found = outage_in_order(batch.design, draws, link.fade_weights, needed, link.receiver.residual_factor)
         lost[:, frames] |= found.T & in_chain_outage[:, frames]
     return lost

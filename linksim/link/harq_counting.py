@@ -53,7 +53,8 @@ class _Ledger:
             step.transmission[:, None, streams] > 0
         )
         as_sinr = gathered if self._harq.chase else np.expm1(gathered)
-        return falls_short(stage_rates_bpcu(link, as_sinr.reshape(-1, len(streams))), needed_bpcu(link, batch))
+        needed = needed_bpcu(link, np.where(batch.choice == OFF, OFF, batch.choice // len(self._harq.versions)))
+        return falls_short(stage_rates_bpcu(link, as_sinr.reshape(-1, len(streams))), needed[:, streams])
 
     def enter(self, step: HarqStep) -> None:
         batch, rows, streams = step.batch, step.trials, self._layout.stage_stream

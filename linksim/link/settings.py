@@ -75,11 +75,23 @@ class FixedCoding:
     symbols: int  # of a whole frame
     codes: tuple[Code, ...]  # per stream
     air: AirFormat = AirFormat()
+    sized_by_payload: bool = False  # the scenario gives the payloads, and each code's CRC comes on top
+
+    @property
+    def uncoded(self) -> bool:
+        return self.codes[0].kind.uncoded
 
     @property
     def target_sinr(self) -> tuple[float, ...]:
-        """(stream,) what ideal codes of these rates need."""
+        """(stream,) the Shannon limits of these codes, CRC included. Power rules aim at them."""
         return tuple(2**code.efficiency_bpcu - 1 for code in self.codes)
+
+    @property
+    def ideal_bpcu(self) -> Real:
+        """(stream,) the thresholds of outage: the rates that the scenario asks for. An ideal code needs no CRC."""
+        return np.array(
+            [(code.payload_bits if self.sized_by_payload else code.k) / code.symbols for code in self.codes]
+        )
 
     def payload_bpcu(self, layout: Layout) -> Real:
         """(user,) if every stream is sent, and without pilots."""

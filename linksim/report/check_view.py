@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from linksim.layout import COMMON, Layout, Receiver
-from linksim.link.settings import AdaptiveCoding
+from linksim.link.settings import AdaptiveCoding, FixedCoding
 from linksim.report.snr import snr_definition
 from linksim.report.text import cell, point_name
 from linksim.studies.check import ENOUGH_FRAMES, CheckedCurve, DrawsRead, Findings
@@ -191,7 +191,9 @@ def _codes(curve: CheckedCurve) -> list[str]:
 
 def _findings(curve: CheckedCurve) -> list[str]:
     lines = [_entry("WARNING", warning) for warning in curve.warnings]
-    if found := curve.prediction:
+    if isinstance(curve.coding, FixedCoding) and curve.coding.uncoded:
+        lines.append(_entry("floor", "not predicted for an uncoded link. Run one high SNR to see whether it has one"))
+    elif found := curve.prediction:
         source = f"the noise-free SINR of {_count(found.frames, 'frame')}"
         source += ", with independent Rayleigh fades in place of the channel model" * found.stand_in
         doubt = ", too few to rule one out" * (found.frames < ENOUGH_FRAMES)

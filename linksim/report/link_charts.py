@@ -142,10 +142,10 @@ def _kinds(runs: Sequence[Run], rows: pd.DataFrame, column: str, crowd: int, cho
     if choice.shows("genie", (is_error_rate(column) or repeats) and not has_single_stage(runs)):
         kinds.append(_genie(f"genie_{column}"))
     # Adaptive codes, HARQ and older stores have only the outage with perfect SIC, and one figure draws one kind.
-    outage = _SIC_OUTAGE if (rows["sic_outage"].notna() | (rows["blocks"] == 0)).all() else _OUTAGE
+    outage = _SIC_OUTAGE if (rows["sic_outage"].notna() | rows["outage"].isna()).all() else _OUTAGE
     has_room = _has(rows, "exact_outage") or crowd <= _MOST_WITH_OUTAGE
     is_a_curve = bool(rows[outage.column].between(0, 1, inclusive="neither").any())  # a step without fading
-    if column == "bler" and choice.shows("outage", has_room and is_a_curve and not is_uncoded(runs)):
+    if column == "bler" and choice.shows("outage", has_room and is_a_curve):
         alone = replace(outage, label="outage", reading="the blocks that an ideal code would lose")
         kinds.append(alone if has_single_stage(runs) else outage)
     if column == "goodput_bpcu" and choice.shows("gaussian"):

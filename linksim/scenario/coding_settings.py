@@ -130,7 +130,7 @@ def coding_of(point: Settings, layout: Layout, fades: int) -> FixedCoding | Adap
         return adaptive_coding(point, fades)
     if coding.payload_bpcu is not None:
         codes = equal_payload_codes(layout, coding.payload_bpcu, coding.symbols, coding.mcs_table, _kind(point))
-        return FixedCoding(coding.symbols, codes, _air(point, fades))
+        return FixedCoding(coding.symbols, codes, _air(point, fades), sized_by_payload=True)
     if coding.mcs is not None:
         rows = [mcs_row(coding.mcs_table, index) for index in per_stream(point, "coding.mcs", layout)]
     else:

@@ -93,7 +93,7 @@ def _on_the_link(scenario: Settings) -> Iterator[str]:
         )
     if any(each.receiver.residual_factor for each in points):
         yield (
-            "receiver.residual_factor changes only outage, chain_outage and gaussian_bpcu. It leaves the simulated "
+            "receiver.residual_factor changes only the outages and gaussian_bpcu. It leaves the simulated "
             "BLER alone: the receiver subtracts what it decoded."
         )
     if key := next(filter(None, (impairment(each) for each in points if each.scheme.name == "st-plus")), None):

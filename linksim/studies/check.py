@@ -123,7 +123,7 @@ def _curve(points: list[Point], frames: int | None, finds_snr: bool) -> CheckedC
     if prediction and prediction.without_rank:
         warnings.append(
             f"The channel lacks the rank for {prediction.without_rank:.0%} of the streams. They are not sent, and "
-            "count in off and chain_outage, not in bler."
+            "count in off, sic_outage and chain_outage, not in bler."
         )
     if allocator_of(first.rule).maximises_rate and isinstance(first.coding, FixedCoding):
         warnings.append(

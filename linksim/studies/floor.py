@@ -13,6 +13,7 @@ from linksim.design import Design, Snr
 from linksim.linalg.compiled import uncompiled
 from linksim.link.cancellation import Cancellation
 from linksim.link.equaliser import NOTHING
+from linksim.link.outage import falls_short
 from linksim.link.settings import FixedCoding, plans_without_sic
 from linksim.power.allocators import allocator_of
 from linksim.power.rule import PowerRule
@@ -29,8 +30,10 @@ _MOST_FADES = 16  # of a frame, evenly spaced
 class Floor:
     """Per user, the share of its blocks that fail."""
 
-    low: tuple[float, ...]  # with codes at the Shannon limit, and a genie
-    high: tuple[float, ...]  # with codes CODE_GAP_DB above it, and every error spreading to all later stages
+    low: tuple[float, ...]  # with ideal codes, and a genie
+    high: tuple[
+        float, ...
+    ]  # with codes CODE_GAP_DB above their Shannon limit, and every error spreading to all later stages
 
     def __bool__(self) -> bool:
         return any(self.high)
@@ -123,20 +126,23 @@ def _sinr(design: Design, csi: Csi, snr: Snr, other_user_stays: bool) -> Real:
 
 
 def _floor(design: Design, csi: Csi, snr: Snr, coding: FixedCoding, policy: Cancellation, frames: int) -> Floor:
+    if coding.uncoded:  # no Shannon limit says when its blocks fail
+        return Floor((), ())
     layout, powers = design.layout, design.precoding.powers
     spreads = layout.earlier & (policy.uses_others_words | ~layout.foreign[:, layout.stage_stream])
     sinr = _sinr(design, csi, snr, policy.for_others == NOTHING).reshape(frames, -1, len(spreads))
     sent = (powers.reshape(frames, -1, len(layout.streams)).max(axis=1) > 0)[:, layout.stage_stream]
     codes = [coding.codes[stream] for stream in layout.stage_stream]
 
-    def failing(gap_db: float) -> Real:
+    def failing(needed_bpcu: Real, gap_db: float) -> Real:
         """(frame, stage)."""
         rates = np.minimum(np.log2(1.0 + sinr / 10 ** (gap_db / 10)), [code.bits_per_symbol for code in codes])
-        return ((rates.mean(axis=1) < [code.efficiency_bpcu for code in codes]) & sent) * 1.0
+        return (falls_short(rates.mean(axis=1), needed_bpcu) & sent) * 1.0
 
     def share(failed: Real) -> tuple[float, ...]:
         lost = (failed > 0) & sent
         return tuple(float(lost[:, own].sum() / max(sent[:, own].sum(), 1)) for own in layout.delivers > 0)
 
-    real = failing(CODE_GAP_DB)
-    return Floor(share(failing(0.0)), share(real if policy.sees_truth else real + real @ spreads.T))
+    ideal = failing(coding.ideal_bpcu[layout.stage_stream], 0.0)
+    real = failing(np.array([code.efficiency_bpcu for code in codes]), CODE_GAP_DB)
+    return Floor(share(ideal), share(real if policy.sees_truth else real + real @ spreads.T))

@@ -208,7 +208,7 @@ def test_keys_that_a_scheme_cannot_use_are_refused_or_named():
 def test_run_says_what_the_residual_factor_leaves_alone():
     for made in (scenario(receiver={"residual_factor": 0.1}), scenario(sweep={"receiver.residual_factor": [0, 0.1]})):
         (note,) = notes(made, "run")
-        assert "only outage, chain_outage and gaussian_bpcu" in note and "BLER alone" in note
+        assert "only the outages and gaussian_bpcu" in note and "BLER alone" in note
         assert not notes(made, "region")
 
 

@@ -13,6 +13,7 @@ from scipy.special import betainc, expit, gammainc, ndtr
 from linksim import schemes
 from linksim.arrays import Real
 from linksim.layout import Layout
+from linksim.link.outage import ROUNDING
 from linksim.link.settings import FixedCoding
 from linksim.power.allocators import allocator_of
 from linksim.scenario import Point
@@ -71,7 +72,7 @@ def _outage(link: _Link) -> float:
     margins = [link.snrs[each] / link.needs[each] - sum(link.snrs[each + 1 :]) for each in range(link.place + 1)]
     if min(margins) <= 0:
         return 1.0
-    return float(gammainc(link.branches, 1 / min(margins)) if link.branches else min(margins) < 1)
+    return float(gammainc(link.branches, 1 / min(margins)) if link.branches else min(margins) < 1 - ROUNDING)
 
 
 def _sic_outage(link: _Link) -> float:
@@ -83,7 +84,11 @@ def _sic_outage(link: _Link) -> float:
         edge = min(max(1 / margin if margin > 0 else math.inf, low), high)
         if stage < link.place:
             return lost(stage + 1, low, edge, staying + link.snrs[stage]) + lost(stage + 1, edge, high, staying)
-        return float(gammainc(link.branches, edge) - gammainc(link.branches, low) if link.branches else low <= 1 < edge)
+        return float(
+            gammainc(link.branches, edge) - gammainc(link.branches, low)
+            if link.branches
+            else low <= 1 + ROUNDING < edge
+        )
 
     return lost(0, 0.0, math.inf, 0.0)
 
@@ -130,7 +135,7 @@ def _link(point: Point, layout: Layout, coding: FixedCoding, powers: Real, user:
     antennas = point.scheme.antennas
     branches = 0 if point.scenario.channel.model == "awgn" else antennas.users[user - 1] if downlink else antennas.bs
     snrs = [powers[stream] * point.snr[user - 1 if downlink else stream] for stream in order]
-    bits, needs = [coding.codes[each].bits_per_symbol for each in order], [coding.target_sinr[each] for each in order]
+    bits, needs = [coding.codes[each].bits_per_symbol for each in order], (2 ** coding.ideal_bpcu[order] - 1).tolist()
     return _Link(branches, snrs, bits, needs, order.index(user - 1))
 
 
@@ -167,7 +172,7 @@ def closed_forms(point: Point) -> dict[str, list[float | None]]:
     slicing = all(code.kind.uncoded and code.bits_per_symbol <= 2 for code in coding.codes)
     slicing &= receiver.demapper.name == "gaussian"
     cancelling = {"hard": "real", "symbol": "real", "genie": "genie", "none": "none"}.get(receiver.cancellation.name)
-    one_fade = point.channel.fades == 1 and not receiver.residual_factor
+    has_outage = point.channel.fades == 1 and not receiver.residual_factor and not coding.uncoded
     rows = []
     for user in range(1, layout.users + 1):
         link = _link(point, layout, coding, powers, user)
@@ -176,6 +181,6 @@ def closed_forms(point: Point) -> dict[str, list[float | None]]:
         outages = (_outage_of_two_fades, _sic_outage_of_two_fades) if two_fades else (_outage, _sic_outage)
         real = ber(link, cancelling) if slicing and cancelling else None
         genie = ber(link, "genie") if slicing else None
-        rows.append([real, genie, *(outage(link) if one_fade else None for outage in outages)])
+        rows.append([real, genie, *(outage(link) if has_outage else None for outage in outages)])
     columns = zip(_COLUMNS, zip(*rows, strict=True), strict=True)
     return {name: list(values) for name, values in columns if values.count(None) < len(values)}

@@ -46,7 +46,7 @@ def _missing_channels(records: list[Record]) -> Iterator[str]:
             bound = "up to " * (f"{100 * min(each):.3g}" != f"{100 * max(each):.3g}")
             yield (
                 f"No channel carries {bound}{100 * max(each):.3g}% of user {user}'s blocks: it lacks the rank, or the "
-                "scheme gives them no beam. bler leaves them out; off and chain_outage count them."
+                "scheme gives them no beam. bler leaves them out; off, sic_outage and chain_outage count them."
             )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from linksim.arrays import Array, Ints
+from linksim.link.counting import OUTAGE_KINDS
 from linksim.montecarlo.job import FIRST_PREFIX, Counts, Record
 from linksim.rare.search import Search
 from linksim.studies.link.estimates import Estimates, own_stages, ratio
@@ -76,9 +77,17 @@ def _causes(counts: Counts) -> Columns:
     }
 
 
+def _undefined_outages(record: Record) -> tuple[str, ...]:
+    """The beginnings of the names of the columns that have no meaning at this point."""
+    if record.meta["target_bler"] is not None:  # a stream is left off where it would be in outage
+        return ("sic_outage", "chain_outage")
+    # No Shannon limit applies to an uncoded link. Stores from before `sic_outages` keep the values that they had.
+    uncoded = "sic_outages" in record.counts and "uncoded" in record.meta["codes"][0]
+    return (*OUTAGE_KINDS, "ideal_") if uncoded else ()
+
+
 def _without_undefined_outages(record: Record, columns: Columns) -> Columns:
-    """Adaptive codes have no fixed rate, and leave a stream off where it would be in outage."""
-    undefined = ("sic_outage", "chain_outage") if record.meta["target_bler"] is not None else ()
+    undefined = _undefined_outages(record)
     return columns | {name: np.full(len(columns["user"]), np.nan) for name in columns if name.startswith(undefined)}
 
 

@@ -70,3 +70,45 @@ def test_the_gaussian_rate_counts_the_stages_that_the_receiver_runs(cancellation
     at_own, at_other, cancelled, heard = np.log2(1 + np.array([80 / 21, 0.8 / 1.2, 0.2, 0.2 / 1.8]))
     expected = {"none": [at_own, heard], "symbol": [at_own, cancelled], "hard": [at_other, cancelled]}
     assert users.gaussian_bpcu.tolist() == pytest.approx(expected[cancellation])
+
+
+def test_an_ideal_code_carries_the_given_payload_without_a_crc():
+    keys = {name: value for name, value in SISO.items() if name not in ("coding.modulation", "coding.rate")}
+    keys |= {"direction": "downlink", "coding.payload_bpcu": [0.125, 0.75], "sweep.snr_db": 4}
+    need, snr = 2**0.125 - 1, 10**0.4
+    superposed, in_turns = 1 - np.exp(-need / (0.8 - 0.2 * need) / snr), 1 - np.exp(-(2**0.25 - 1) / snr)
+    far = linksim.run(keys, workers=1).users.iloc[0]
+    assert_near(far[["outage", "sic_outage", "chain_outage"]].to_numpy(float), superposed)
+    assert [far.exact_outage, far.exact_sic_outage] == pytest.approx([superposed] * 2)
+    assert_near(
+        linksim.run(keys | {"scheme.name": "oma", "scheme.time_share": 0.5}, workers=1).users.outage[0], in_turns
+    )
+    assert_near(linksim.run(keys | {"harq.transmissions": 2}, workers=1).harq.outage[0], superposed)
+
+
+def test_the_crc_alone_makes_no_certain_floor():
+    """The far user's SINR ends at 1.5. Its payload needs 1, and with the CRC 1.8."""
+    keys = {"direction": "downlink", "antennas.bs": 1, "antennas.users": 1, "power.far_share": 0.6, "sweep.snr_db": 40}
+    (warning,) = linksim.check(keys | {"coding.payload_bpcu": 1, "coding.symbols": 32}).warnings
+    assert warning.startswith("Possible floor")
+
+
+def test_a_power_rule_that_just_meets_the_threshold_is_not_in_outage():
+    def inverting(problem):
+        return np.minimum(problem.target_sinr / problem.signal, 1)
+
+    linksim.register_power("inverting", inverting)
+    keys = {"direction": "uplink", "antennas.users": [1], "coding.rate": 0.75, "channel.distance_m": [3]}
+    user = linksim.run(SISO | keys | {"power.allocation": "inverting", "sweep.snr_db": 20}, workers=1).users.iloc[0]
+    assert_near(user[["outage", "sic_outage", "chain_outage"]].to_numpy(float), 1 - np.exp(-NEEDS[1] / 100))
+
+
+def test_an_uncoded_link_has_no_outage_and_no_floor_from_one():
+    """The far user's SINR ends at 1.9, below the 3 that two bits need, and yet QPSK under QPSK can be sliced."""
+    keys = {"direction": "downlink", "antennas.bs": 1, "antennas.users": 1, "power.far_share": 0.65}
+    keys |= {"coding.code": "none", "coding.modulation": "qpsk", "coding.symbols": 8, "sweep.snr_db": [10, 50]}
+    result, checked = linksim.run(keys | {"stop.frames": 1000}, workers=1), linksim.check(keys)
+    assert result.users.bler.iloc[-2:].max() < 0.01
+    for table in (result.users, result.streams):
+        assert "chain_outage" in table and table.filter(like="outage").isna().all(axis=None)
+    assert not checked.warnings and "not predicted for an uncoded link" in repr(checked)
