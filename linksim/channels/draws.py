@@ -14,6 +14,7 @@ from linksim.arrays import Array, Complex, Ints
 from linksim.errors import InputError
 
 PIECE_ENTRIES = 1 << 21
+_BUFFER_BYTES = 256  # draws are read here and there, so reading ahead is wasted
 _LARGEST_ENTRY = 1e10
 _DIGITS = 12  # of a measured power, so that it does not depend on the order of a sum
 
@@ -23,7 +24,7 @@ class OnDisk:
 
     def __init__(self, shape: tuple[int, ...], dtype: np.dtype[Any], pieces: Iterable[Array]) -> None:
         self.shape, self.dtype = shape, dtype
-        self._file, self._lock = tempfile.TemporaryFile(), threading.Lock()  # noqa: SIM115
+        self._file, self._lock = tempfile.TemporaryFile(buffering=_BUFFER_BYTES), threading.Lock()  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         for piece in pieces:
             self._file.write(piece.data)
@@ -40,16 +41,25 @@ class OnDisk:
             self._file.readinto(result.reshape(-1).view(np.uint8).data)
         return result
 
+    def take(self, places: Ints, rows: int) -> Array:
+        """See `take`. The file is read, not mapped, so that the process does not grow with it."""
+        result = np.empty((len(places) * rows, *self.shape[1:]), self.dtype)
+        size, target = rows * result[0].nbytes, result.reshape(-1).view(np.uint8).data
+        with self._lock:
+            for number, place in enumerate(places.tolist()):
+                self._file.seek(place * size)
+                self._file.readinto(target[number * size : (number + 1) * size])
+        return result
+
 
 Draws: TypeAlias = Array | OnDisk  # (draw, M, N)
 
 
-def in_turn(h: Draws, start: int, count: int) -> Array:
-    """A copy of `count` draws from `start`, going round at the end."""
-    start %= len(h)
-    if count >= len(h):
-        return h[:][(start + np.arange(count)) % len(h)]
-    return np.concatenate([h[start : start + count], h[: max(0, start + count - len(h))]])
+def take(h: Draws, places: Ints, rows: int) -> Array:
+    """A copy of the draws at `places`, where a draw is `rows` rows of `h`."""
+    if isinstance(h, OnDisk):
+        return h.take(places, rows)
+    return h.reshape(-1, rows, *h.shape[1:])[places].reshape(-1, *h.shape[1:])
 
 
 def pieces(h: Draws, multiple: int = 1) -> Iterator[Complex]:

@@ -8,8 +8,8 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from linksim.arrays import Array, Complex
-from linksim.channels import draws
+from linksim.arrays import Array, Complex, Ints
+from linksim.channels import draw_order, draws
 from linksim.channels.draws import Draws
 from linksim.channels.fading import Fading, PerUser, UnitDraws, white
 from linksim.csi import Antennas, EstimateError
@@ -103,12 +103,13 @@ def measured(h: Sequence[Draws]) -> tuple[tuple[float, ...], tuple[tuple[int, in
 
 @dataclass(frozen=True)
 class Recorded(Given):
-    """A file's draws, used in order, again and again."""
+    """A file's draws, in a random order, again and again."""
 
     h: tuple[Draws, ...] = field(compare=False, repr=False)  # each (draw * subcarrier, M_k, N)
+    # The draws, sorted by value. None where `h` is what one batch takes, in its order
+    places: Ints | None = field(compare=False, repr=False)
     subcarriers: int = 1
     reading: str = field(default="", compare=False)  # which arrays, with which axes. Empty for a function's list
-    first: int = 0  # the number, counted from the start of the run, of the draw h[k][0]
     origin: str = ""  # the digest of the registered arrays that the draws were taken from
     group: int = field(default=1, compare=False)  # subcarriers that share a design
     group_shares: tuple[float, ...] = field(default=(), compare=False)  # of each user's power, in the groups' means
@@ -118,14 +119,25 @@ class Recorded(Given):
         cls, source: str, h: tuple[Draws, ...], remarks: tuple[str, ...] = (), subcarriers: int = 1, reading: str = ""
     ) -> "Recorded":
         antennas = Antennas(*(each.shape[1] for each in h), h[0].shape[2])
+        given = source, draws.digest(h), remarks, *measured(h)
         return cls(
-            antennas, subcarriers, source, draws.digest(h), remarks, *measured(h), "fading", h, subcarriers, reading
+            antennas, subcarriers, *given, "fading", h, draw_order.by_value(h, subcarriers), subcarriers, reading
         )
 
     @property
     def held(self) -> int:
         """Draws, each with all its subcarriers."""
         return len(self.h[0]) // self.subcarriers
+
+    @property
+    def distinct(self) -> int:
+        """Draws, without the copies in a file that repeats a list."""
+        return self.held if self.places is None else len(self.places)
+
+    @property
+    def independent_frames(self) -> int | None:
+        """How many frames the draws fill before one comes again. None for one draw, which is a fixed channel."""
+        return draw_order.frames_in_pass(self.distinct, self.fades // self.subcarriers) if self.distinct > 1 else None
 
     def with_gain(self, gain: Gain) -> "Recorded":
         if gain != "fading" and not all(self.powers):
@@ -160,25 +172,34 @@ class Recorded(Given):
         return self.scaled(self._take(batch))
 
     def for_batch(self, batch: UnitDraws) -> "Recorded":
-        count = batch.frames * self.fades
-        if count >= len(self.h[0]):
+        if batch.frames * self.fades >= len(self.h[0]):
             return replace(self, h=tuple(each[:] for each in self.h))
-        return replace(self, h=self._take(batch), first=batch.unit * count)
+        return replace(self, h=self._take(batch), places=None)
+
+    def places_in(self, seed: int, frames: range) -> Ints:
+        """(frame * draws of a frame,) where in the file the draws of a run's `frames` are."""
+        assert self.places is not None
+        return self.places[draw_order.shuffled(self.distinct, self.fades // self.subcarriers, seed, frames)]
 
     def _take(self, batch: UnitDraws) -> tuple[Array, ...]:
-        count = batch.frames * self.fades
-        return tuple(draws.in_turn(each, batch.unit * count - self.first, count) for each in self.h)
+        if self.places is None:
+            return tuple(each[:].copy() for each in self.h)
+        places = self.places_in(batch.seed, range(batch.unit * batch.frames, (batch.unit + 1) * batch.frames))
+        return tuple(draws.take(each, places, self.subcarriers) for each in self.h)
 
     def identity(self) -> dict[str, Any]:
         taken = {"draws_sha256": self.origin, "taken_sha256": self.fingerprint} if self.origin else {}
         return super().identity() | taken
 
     def notes(self, frames: int) -> list[str]:
+        if self.independent_frames is None:
+            fixed = f"{self.source} holds 1 draw, so the channel is fixed, and the intervals are about that channel."
+            return super().notes(frames) + [fixed] * (frames > 1)
         reused = (
-            f"{self.source} holds {self.held:,} draw{'s' * (self.held > 1)}, used again and again. "
-            "The intervals hold for those draws only, not for the channel that they were drawn from."
+            f"{self.source} holds {self.distinct:,} draws{', copies aside' * (self.distinct < self.held)}, and the "
+            "frames reuse them. The intervals are about the channel that they sample, so only more draws narrow them."
         )
-        return super().notes(frames) + [reused] * (frames * self.fades > len(self.h[0]))
+        return super().notes(frames) + [reused] * (frames * self.fades > self.distinct * self.subcarriers)
 
     def _cure_for_twins(self) -> str:
         own = "If one array holds all users, name it once in channel.variables; else check channel.pick."

@@ -14,8 +14,8 @@ _CHANCE_VARIANCE_RATIO = 10.0  # likewise
 _MOST_FEATURES = 256
 _SHUFFLES = 100
 _CURE = (
-    "Take all random numbers from its `rng`. To use a fixed list of draws, pick from it with "
-    'rng.integers(len(H), size=draws), or save it and set channel.model = "file".'
+    "Take all random numbers from its `rng`. To use a fixed list of draws, give register_channel the arrays "
+    'themselves, or save them and set channel.model = "file".'
 )
 
 

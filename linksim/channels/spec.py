@@ -10,7 +10,7 @@ import numpy as np
 from linksim.channels.fading import Fading, PerUser, UnitDraws
 from linksim.channels.knowledge import Knowledge, draw_csi
 from linksim.channels.ofdm import Cdl
-from linksim.channels.recorded import Given
+from linksim.channels.recorded import Given, Recorded
 from linksim.csi import Antennas, Csi
 from linksim.design import Snr
 from linksim.errors import InputError
@@ -47,6 +47,11 @@ class ChannelSpec:
     def path_gains(self) -> tuple[float, ...] | None:
         """Each user's 1 / path loss, where the channel brings it along."""
         return self.fading.powers if isinstance(self.fading, Given) and self.fading.gain == "absolute" else None
+
+    @property
+    def independent_frames(self) -> int | None:
+        """The most frames that a run can count as independent, where they reuse the draws of a file."""
+        return self.fading.independent_frames if isinstance(self.fading, Recorded) else None
 
     def at_unit_gain(self, snr: Snr) -> "tuple[ChannelSpec, Snr]":
         """The same link, with `variances` moved from the entries into the SNR."""

@@ -74,3 +74,24 @@ def of_ratio(part: float, whole: float, moments: Real, samples: int) -> tuple[fl
 def normal(mean: Real, variance: Real) -> Real:
     """(low and high, ...) for a mean that cannot be negative, from the variance of that mean."""
     return np.maximum(mean + np.multiply.outer([1, -1], ndtri(_TAIL) * np.sqrt(variance)), 0.0)
+
+
+def as_independent(trials: float, distinct: int) -> float:
+    """How many independent trials are worth as much as `trials` that go through `distinct` draws, pass after pass.
+
+    This is exact if its draw decides a trial. If noise has a part too, the trials are worth more.
+    """
+    passes, further = divmod(trials, distinct)
+    return trials**2 / (further * (passes + 1) ** 2 + (distinct - further) * passes**2)
+
+
+def with_unseen(mean: Real, interval: Real, trials: float, least: ArrayLike, most: ArrayLike) -> Real:
+    """`interval` (low and high, ...) from the spread of `trials`, widened for what they may all have missed.
+
+    That is a share of about 3.7 / trials, which may lie anywhere from `least` to `most`. It adds to the spread as an
+    independent error would. For rare events, the result is then close to Clopper-Pearson.
+    """
+    unseen = 1 - _TAIL ** (1 / trials)
+    low = mean - np.hypot(mean - interval[0], unseen * np.maximum(mean - np.asarray(least), 0))
+    high = mean + np.hypot(interval[1] - mean, unseen * np.maximum(np.asarray(most) - mean, 0))
+    return np.array([np.maximum(low, np.minimum(least, mean)), np.minimum(high, np.where(mean > most, high, most))])

@@ -12,6 +12,7 @@ from linksim.montecarlo.executors import open_workers
 from linksim.montecarlo.store import as_stored
 from linksim.scenario import expand, from_dict
 from linksim.studies import resume, runner
+from tests.channels.unordered import same_draws
 
 WIDE = ["draws", "user_index", "user", "bs", "subcarriers"]
 SHORT = {"coding.symbols": 64, "sweep.snr_db": [0], "stop.frames": 12, "stop.errors": 1000}
@@ -48,7 +49,7 @@ def test_any_number_of_users(save, gaussian, tmp_path, direction, users):
     powers = np.mean(abs(h[:, 1 : users + 1]) ** 2, axis=(0, 2, 3, 4))
     assert list(linksim.check(from_python).channels.gain_db) == pytest.approx(10 * np.log10(powers))
     expected = h[:, users].transpose(0, 3, 1, 2).reshape(10, 1, 3) / np.sqrt(powers[-1])
-    assert np.allclose(linksim.frames(from_file, 5).channels[-1], expected)
+    assert same_draws(linksim.frames(from_file, 5).channels[-1:], [expected], 5, rtol=1e-9)
 
     whole = linksim.run(from_file, workers=1)
     for number, scenario in enumerate((from_file, from_python)):

@@ -64,7 +64,7 @@ def test_no_error_is_perfect_knowledge(direction):
 def test_three_formats_give_the_same_tables(save, gaussian):
     h1, h2 = gaussian(50, 4, 6), gaussian(50, 4, 6)
     first = run(channel=save("npz", H1=h1, H2=h2))
-    assert any("those draws only" in note for note in first.notes)
+    assert any("only more draws narrow them" in note for note in first.notes)
     for form in ("classic", "v7.3"):
         assert_same_tables(run(channel=save(form, H1=h1.transpose(1, 2, 0), H2=h2.transpose(1, 2, 0))), first)
 

@@ -14,6 +14,7 @@ import scipy.sparse
 
 from linksim.errors import InputError
 from linksim.scenario import expand, load
+from tests.channels.unordered import same_draws
 
 FORMS = ("npz", "classic", "v7.3")
 ANTENNAS = {"bs": 4, "users": [2, 3]}
@@ -31,7 +32,7 @@ def test_every_format_precision_and_usual_order(point, save, pair, form, dtype, 
     plain = point(antennas=ANTENNAS, channel=save("npz", H1=h1.astype(complex), H2=h2.astype(complex)))
     made = point(antennas=ANTENNAS, channel=save(form, H1=h1.transpose(order), H2=h2.transpose(order)))
     read = made.channel.unit(1, 0, 7)(made.snr).true.h
-    assert np.array_equal(read[0], h1) and np.array_equal(read[1], h2)
+    assert same_draws(read, (h1, h2), 7)
     assert read[0].dtype == np.complex128
     assert made.channel.identity() == plain.channel.identity()
 
@@ -51,7 +52,7 @@ def test_single_draws_and_dropped_axes(draw, save, gaussian, form, sizes, writte
     draws, *users, bs = sizes
     h1, h2 = (gaussian(draws, rows, bs) for rows in users)
     read = draw(draws, antennas={"bs": bs, "users": users}, channel=save(form, H1=written(h1), H2=written(h2))).true.h
-    assert np.array_equal(read[0], h1) and np.array_equal(read[1], h2)
+    assert same_draws(read, (h1, h2), draws)
 
 
 def test_other_names_and_axes(point, draw, save, pair):
@@ -62,9 +63,7 @@ def test_other_names_and_axes(point, draw, save, pair):
     made = point(antennas=ANTENNAS, channel=channel).channel
     assert np.array_equal(made.fading.h[1], pair[1])
     assert 'unusual order. Set channel.axes = ["bs", "user", "draws"]' in made.notes(1)[0]
-    assert np.array_equal(
-        draw(7, antennas=ANTENNAS, channel=channel | {"axes": ["N", "M", "draws"]}).true.h[1], pair[1]
-    )
+    assert same_draws(draw(7, antennas=ANTENNAS, channel=channel | {"axes": ["N", "M", "draws"]}).true.h, pair, 7)
 
 
 def test_shapes_that_fit_both_orders(point, draw, save, gaussian):
@@ -73,7 +72,7 @@ def test_shapes_that_fit_both_orders(point, draw, save, gaussian):
     with pytest.raises(InputError, match="more than one order.*channel.axes"):
         point(antennas=antennas, channel=channel)
     settled = draw(3, antennas=antennas, channel=channel | {"axes": ["user", "bs", "draws"]})
-    assert np.array_equal(settled.true.h[0], h.transpose(2, 0, 1))
+    assert same_draws(settled.true.h[:1], [h.transpose(2, 0, 1)], 3)
     assert point(antennas=antennas, channel=save("classic", H1=np.ones((3, 3, 3)), H2=-np.ones((3, 3, 3))))
     assert "was read as (draws, M, N)" in point(antennas=antennas, channel=save("npz", H1=h, H2=-h)).channel.notes(1)[0]
 
@@ -83,11 +82,11 @@ def test_draws_go_round_and_a_unit_carries_only_its_own(point, save, gaussian):
     made = point(antennas=ANTENNAS, channel=save("npz", H1=h1, H2=h2) | {"blocks": 3})
     for unit, frames in ((0, 7), (47, 7), (10**9, 7), (2, 450)):
         pickled = pickle.dumps(made.channel.unit(1, unit, frames))
-        numbers = (unit * frames * 3 + np.arange(frames * 3)) % 1000
+        numbers = made.channel.fading.places_in(1, range(unit * frames, (unit + 1) * frames))
         assert np.array_equal(pickle.loads(pickled)(made.snr).true.h[1], h2[numbers])
-        assert len(pickled) < 2000 + min(1000, frames * 3) * 20 * 16
+        assert len(pickled) < 2000 + min(1000, frames * 3) * (20 * 16 + 4)
     assert made.channel.notes(333) == []
-    assert "intervals hold for those draws only" in made.channel.notes(334)[0]
+    assert "only more draws narrow them" in made.channel.notes(334)[0]
 
 
 def test_path_loss_in_the_file_gets_a_warning_and_another_identity(point, save, pair):

@@ -121,7 +121,7 @@ def test_a_file_beyond_memory_is_read_in_pieces(point, save, gaussian, monkeypat
     assert isinstance(made.channel.fading.h[0], draws.OnDisk) and made.channel == small
     expected = h[:, 2, :, :, ::2].transpose(0, 3, 1, 2)
     for unit, frames in ((0, 7), (42, 7), (1, 400)):
-        numbers = (unit * frames + np.arange(frames)) % 300
+        numbers = small.fading.places_in(1, range(unit * frames, (unit + 1) * frames))
         call = pickle.loads(pickle.dumps(made.channel.unit(1, unit, frames)))
         assert np.array_equal(call(made.snr).true.h[0], expected[numbers].reshape(-1, 2, 4))
     assert point(**sections).channel.fading.h[0] is made.channel.fading.h[0]  # not read again while in use

@@ -5,6 +5,7 @@ import pytest
 
 import linksim
 from linksim.errors import InputError
+from tests.channels.unordered import same_draws
 
 ANTENNAS = {"bs": 4, "users": 2}
 SHORT = {"antennas": ANTENNAS, "coding.symbols": 64, "stop.frames": 200}
@@ -93,7 +94,7 @@ def test_subcarriers_that_share_a_design_are_like_the_model_they_were_drawn_from
     h1, h2 = (each.reshape(frames, 6, 2, 4) for each in model.true.h)
     keys = {"axes": ["draws", "subcarriers", "user", "bs"], "subcarriers_per_design": 4}
     csi = draw(frames, channel=save("npz", H1=h1, H2=h2) | keys, **sections)
-    assert tx_error or np.array_equal(csi.tx.h, model.tx.h)
+    assert tx_error or same_draws(csi.tx.h, model.tx.h, frames)
     for true, known, error in zip(csi.true.h, csi.tx.h, csi.tx.error, strict=True):
         assert error.variance == pytest.approx(model.tx.error[0].variance, rel=0.03)
         assert error.variance == pytest.approx(np.mean(abs(true - known) ** 2), rel=0.03)

@@ -13,6 +13,7 @@ from scipy.io import loadmat
 import linksim
 from linksim.phy.sionna_adapter.runtime import load
 from linksim.scenario import expand, from_dict
+from tests.channels.unordered import same_draws
 
 ROOT = Path(__file__).parents[2]
 
@@ -54,7 +55,8 @@ def test_sionnas_recipe_gives_what_sionna_would_receive(tmp_path, gaussian, dire
     sent = gaussian(5, *ends[2:], 3, 4).astype(np.complex64)
     received = ApplyOFDMChannel()(sent, h_freq).numpy()[..., 0, :]
     np.save(tmp_path / "h.npy", h_freq if down else np.conj(h_freq))
-    _, h = read(SIONNA_DOWN if down else SIONNA_UP, tmp_path / "h.npy", 5, direction=direction)
+    point, h = read(SIONNA_DOWN if down else SIONNA_UP, tmp_path / "h.npy", 5, direction=direction)
+    h = h[:, np.argsort(point.channel.fading.places_in(1, range(5)))]
     if down:
         assert np.allclose(np.einsum("kdsmn,dns->dkms", h, sent[:, 0, :, 0]), received, atol=1e-4)
     else:
@@ -75,7 +77,8 @@ def test_deepmimos_recipe_gives_each_position_its_path_loss(save, gaussian, form
 def test_quadrigas_recipe(save, gaussian, snapshots):
     h = 1e-5 * gaussian(2, 2, 6, 12, snapshots)
     point, found = read(QUADRIGA, save("classic", H1=h[0].squeeze(), H2=h[1].squeeze())["path"], snapshots)
-    assert np.allclose(np.sqrt(point.snr[1]) * found[1], 10 ** (130 / 20) * h[1].transpose(3, 2, 0, 1))
+    expected = 10 ** (130 / 20) * h[1].transpose(3, 2, 0, 1)
+    assert same_draws([np.sqrt(point.snr[1]) * found[1]], [expected], snapshots, rtol=1e-6)
 
 
 def test_the_arrays_example_runs(capsys):

@@ -6,6 +6,7 @@ import pytest
 import linksim
 from linksim.channels import given
 from linksim.csi import Antennas
+from tests.channels.unordered import same_draws
 
 SIZES = [Antennas(1, 1, 1), Antennas(2, 4, 6), Antennas(64, 64, 64)]
 
@@ -109,5 +110,5 @@ def test_a_fixed_list_is_gone_through_evenly_and_named(tried, length):
 
     fading = tried(listed, first=listed)
     drawn = np.concatenate([fading.scattered(given.UnitDraws(1, unit, 512))[1] for unit in range(4)])
-    np.testing.assert_array_equal(drawn, listed(None, (2048, 4, 6)))
+    assert same_draws([drawn[:length]], [listed(None, (length, 4, 6))], length)
     assert f"holds {length:,} draw" in fading.notes(2048)[-1]

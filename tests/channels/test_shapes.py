@@ -10,6 +10,7 @@ import pytest
 import linksim
 from linksim.errors import InputError
 from linksim.scenario import expand, from_dict
+from tests.channels.unordered import same_draws
 
 ANTENNAS = {"bs": 5, "users": [3, 3]}
 WIDE = ["draws", "user_index", "user", "bs", "subcarriers"]
@@ -29,7 +30,7 @@ def assert_holds(made, h):
     h = h if h.ndim == 5 else h[..., None]
     assert made.channel.fades == h.shape[-1]
     read = made.channel.unit(1, 0, len(h))(made.snr).true.h
-    assert np.array_equal(read, h.transpose(1, 0, 4, 2, 3).reshape(h.shape[1], -1, *h.shape[2:4]))
+    assert same_draws(read, h.transpose(1, 0, 4, 2, 3), len(h))
 
 
 @pytest.mark.parametrize(

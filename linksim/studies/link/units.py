@@ -4,7 +4,10 @@ import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from linksim import schemes
+from linksim.arrays import Real
 from linksim.channels.whitened import Whitened
 from linksim.csi import Csi
 from linksim.design import Snr
@@ -15,6 +18,7 @@ from linksim.link.harq_counting import count_trials
 from linksim.link.settings import FixedCoding, Harq
 from linksim.link.spec import Link, fill_cache, ready_coding
 from linksim.montecarlo.job import PILOT, Counts, Job
+from linksim.phy.mcs import MCS_TABLES
 from linksim.rare.pilot import pilot
 from linksim.rare.sampling import Sampler
 from linksim.rare.search import Search
@@ -24,6 +28,7 @@ from linksim.scenario.sections.study import StopSection
 from linksim.studies import plug_ins
 from linksim.studies.cautions import cautions
 from linksim.studies.link.description import identity, is_rare, meta_of
+from linksim.studies.link.estimates import FILE_FRAMES, MOST_BITS
 from linksim.studies.link.stopping import by_errors, by_precision
 from linksim.studies.link.tables import estimates
 from linksim.studies.sizes import block_frames, check_rare_block, unit_frames
@@ -47,6 +52,7 @@ def _reached(point: Point, stop: StopSection, meta: dict[str, Any]) -> Callable[
     def reached(counts: Counts) -> float:
         found = estimates(counts, meta)
         share = by_precision(found, precision, also_ber=uncoded) if precision else by_errors(found, stop.errors)
+        share = max(share, found.draws_used_up) if precision else share  # a file may not give that precision
         return max(share, float(found.frames >= stop.frames))  # HARQ sends more frames than its trials count
 
     return reached
@@ -115,6 +121,34 @@ def _with_harq(point: Point, settings: Harq) -> _Units:
     return _Units(trials * run, task)
 
 
+def _most_bits(point: Point) -> Real:
+    """(user,) that one frame can deliver."""
+    layout, coding = schemes.layout(point.scheme), point.coding
+    if isinstance(coding, FixedCoding):
+        by_stream = np.array([code.payload_bits for code in coding.codes])
+    else:
+        top = MCS_TABLES[coding.mcs_table][-1]
+        by_stream = top.bits_per_symbol * top.rate * coding.symbols * layout.stream_time_share
+    return np.asarray(layout.delivers @ by_stream[layout.stage_stream], float)
+
+
+def _count_with(count: Callable[[], Counts], further: Counts) -> Counts:
+    return count() | further
+
+
+def _on_file(point: Point, units: _Units) -> _Units:
+    """The first unit also tells what the intervals need to know of a file's draws."""
+    if (file_frames := point.channel.independent_frames) is None:
+        return units
+    facts = {FILE_FRAMES: np.array(file_frames), MOST_BITS: _most_bits(point)}
+
+    def task(unit: int, frames: int) -> Callable[[], Counts]:
+        count = units.task(unit, frames)
+        return count if unit else functools.partial(_count_with, count, facts)
+
+    return units._replace(task=task)
+
+
 def _rehearse(call: Callable[[], Counts]) -> None:
     with uncompiled():  # the run meets the designs' kernels first, so it compiles them itself
         rehearse(call, _REHEARSED)
@@ -135,6 +169,7 @@ def job_of(point: Point, said: set[str], stop: StopSection | None = None) -> Job
         units = _with_harq(point, point.harq)
     else:
         units = _rare(point) if is_rare(point) else _plain(point, unit_frames(point))
+    units = _on_file(point, units)
 
     has_tasks = isinstance(point.coding, FixedCoding)  # adaptation needs its AWGN curves first
 

@@ -108,6 +108,7 @@ def _job(number: int, point: Point, choice: RegionChoice, curve: RegionCurve) ->
         "direction": curve.spec.direction,
         "corners": [asdict(corner) for corner in curve.corners],
         "weights": region_weights(point.scenario),
+        "independent_frames": point.channel.independent_frames,
         "shown": choice.shown,
         "itemised": choice.itemised,
         "notes": [

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from linksim.montecarlo.intervals import as_independent
 from linksim.montecarlo.job import Record
 from linksim.schemes.registry import BUILT_IN
 from linksim.studies import hull
@@ -126,7 +127,8 @@ def _corners(record: Record, prefix: str) -> list[_Row]:
     unconverged, gap = counts.get(solved + "unconverged"), counts.get(solved + "gap")
     means = counts[prefix + "sums"] / draws
     spread = counts[prefix + "products"] / draws - means[:, :, None] * means[:, None, :]
-    covariances = spread / (draws - 1) if draws > 1 else spread * np.nan  # of the means
+    independent = as_independent(draws, record.meta.get("independent_frames") or draws)
+    covariances = spread / (independent - 1) if independent > 1 else spread * np.nan  # of the means
     stderr = np.sqrt(np.maximum(np.einsum("cuu->cu", covariances), 0.0))
     return [
         {name: np.nan if value is None else value for name, value in corner.items()}
