@@ -20,6 +20,7 @@ from linksim.link.spec import Link
 from linksim.link.stopwatch import Stopwatch
 from linksim.montecarlo.counts import add
 from linksim.montecarlo.job import FIRST_PREFIX, Counts
+from linksim.phy.code import Code
 
 OUTAGE_KINDS = ("outage", "sic_outage", "chain_outage")  # the columns, from the least to the largest
 
@@ -137,18 +138,20 @@ def stage_rates_bpcu(link: Link, sinr: Real) -> Real:
     return np.einsum("fds,ds->fs", np.log2(1.0 + sinr.reshape(-1, link.fades, sinr.shape[1])), link.fade_weights)
 
 
-def needed_bpcu(link: Link, choice: Ints) -> Real:
+def needed_bpcu(link: Link, codes: tuple[Code, ...], choice: Ints) -> Real:
     """(frame, stream) the rate that an ideal code must carry under that choice of codes; 0 where the stream is off."""
     if isinstance(link.coding, FixedCoding):
         return link.coding.ideal_bpcu * (choice != OFF)
-    return by_choice((code.efficiency_bpcu for code in link.coding.codes), choice)
+    return by_choice((code.efficiency_bpcu for code in codes), choice)
 
 
 def _in_outage(link: Link, batch: FrameBatch, with_sic_bpcu: Real | None) -> tuple[Mask, Mask]:
     """As `outages`, with the stages that the real receiver does not decode."""
     if with_sic_bpcu is None:
         with_sic_bpcu = stage_rates_bpcu(link, batch.design.sinr(link.receiver.residual_factor))
-    in_outage = falls_short(with_sic_bpcu, needed_bpcu(link, batch.choice)[:, batch.design.layout.stage_stream]).T
+    in_outage = falls_short(
+        with_sic_bpcu, needed_bpcu(link, batch.codes, batch.choice)[:, batch.design.layout.stage_stream]
+    ).T
     return in_outage, _spread(batch, in_outage)
 
 
@@ -168,8 +171,13 @@ def _sic_outage(link: Link, batch: FrameBatch, in_outage: Mask, in_chain_outage:
     lost, frames = in_outage.copy(), np.flatnonzero((in_chain_outage & ~in_outage & batch.decoded).any(axis=0))
     if len(frames):
         draws = frames[:, None] * link.fades + np.arange(link.fades)
-        needed = needed_bpcu(link, batch.choice[frames])[:, batch.design.layout.stage_stream]
-        found = outage_in_order(batch.design, draws, link.fade_weights, needed, link.receiver.residual_factor)
+        needed = needed_bpcu(link, batch.codes, batch.choice[frames])[:, batch.design.layout.stage_stream]
+        fade_weights = link.fade_weights
+
+        def is_lost(stage: int, sinr: Real) -> Mask:
+            return falls_short(np.log2(1.0 + sinr) @ fade_weights[:, stage], needed[:, stage])
+
+        found = outage_in_order(batch.design, draws, link.receiver.residual_factor, is_lost)
         lost[:, frames] |= found.T & in_chain_outage[:, frames]
     return lost
 

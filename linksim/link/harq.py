@@ -18,7 +18,7 @@ from linksim.link.spec import Link
 from linksim.link.stopwatch import Stopwatch
 from linksim.montecarlo.seeds import generator
 from linksim.phy.buffers import padded
-from linksim.phy.code import in_versions
+from linksim.phy.code import Code, in_versions
 from linksim.phy.families import make_codec
 
 _RUN = 16  # frames in which counted blocks begin. Streams start in step, and the longer the run, the less that shows
@@ -60,6 +60,44 @@ def batch_trials(link: Link, harq: Harq) -> int:
     )
 
 
+class StopAndWait:
+    """The transmitters' side of a batch of trials. The state is (trial, stream), and `rows` are trials."""
+
+    def __init__(self, harq: Harq, trials: int, streams: int) -> None:
+        self._harq = harq
+        # Of each stream's block: its code or OFF, and the frames in which it was sent and has waited
+        self.code, self._sent, self._waited = np.full((3, trials, streams), OFF)
+        self.counted = np.zeros(self.code.shape, bool)  # a counted block is under way, sent or waiting
+
+    def running(self, step: int) -> Mask:
+        """(trial,)."""
+        return np.asarray(self.counted.any(axis=1) | (step < run_frames(self._harq)))
+
+    def begin(self, step: int, rows: Ints, offered: Ints) -> tuple[Mask, Mask, Ints]:
+        """(frame, stream) where a new block begins with the code `offered`, where one is sent, and how often it was."""
+        begins, in_run = (self.code[rows] == OFF) & (offered != OFF), step < run_frames(self._harq)
+        for state, value in ((self.code, offered), (self._sent, 0), (self._waited, 0), (self.counted, in_run)):
+            state[rows] = np.where(begins, value, state[rows])
+        waits = (self.code[rows] != OFF) & (offered == OFF) & (self._waited[rows] < _PATIENCE)
+        self._waited[rows] += waits
+        return begins, (self.code[rows] != OFF) & ~waits, self._sent[rows]
+
+    def end(self, rows: Ints, sends: Mask, asked_again: Mask) -> Mask:
+        """(frame, stream) the blocks that end with this feedback."""
+        self._sent[rows] += sends
+        ends = sends & (~asked_again | (self._sent[rows] == len(self._harq.versions)))
+        self.code[rows], self.counted[rows] = np.where(ends, OFF, self.code[rows]), self.counted[rows] & ~ends
+        return ends
+
+
+def step_csi(link: Link, draw: Callable[[Snr], Csi], seed: int, number: int, trials: Ints) -> Csi:
+    """What some `trials` of a unit get from the block of draws `number`."""
+    csi = draw(link.snr)
+    # A short channel file would otherwise give a trial the same draw again and again.
+    frames = generator(seed, number, "trials").permutation(csi.true.draws // link.fades)[trials]
+    return csi.take((frames[:, None] * link.fades + np.arange(link.fades)).ravel())
+
+
 @dataclass(frozen=True)
 class HarqStep:
     """One frame of the trials that still run. Arrays are (frame, stream) unless they say otherwise."""
@@ -67,6 +105,8 @@ class HarqStep:
     number: int
     trials: Ints  # (frame,) within the batch
     batch: FrameBatch  # in which a genie that has had a block, or whose receiver has, stays right
+    codes: tuple[Code, ...]  # without their redundancy versions
+    offered: Ints  # the code for a new block, or OFF
     transmission: Ints  # from 0
     counted: Mask  # a counted block is under way, sent or waiting
     ends: Mask  # and this was its last transmission
@@ -110,38 +150,28 @@ def steps(
     harq, layout = link.harq, schemes.layout(link.scheme)
     assert harq
     most, memories = len(harq.versions), _memories(link, harq, len(trials))
-    # Of each stream's block: its code or OFF, its word, and the frames in which it was sent and has waited
-    code, ticket, sent, waited = np.full((4, len(trials), len(layout.streams)), OFF)
-    counted = np.zeros(code.shape, bool)
+    protocol = StopAndWait(harq, len(trials), len(layout.streams))
+    ticket = np.full(protocol.code.shape, OFF)  # the word of each stream's block
 
     for step, (number, draw) in enumerate(zip(draw_numbers(harq, unit), draws, strict=True)):
-        in_run = step < run_frames(harq)
-        if not len(rows := np.flatnonzero(counted.any(axis=1) | in_run)):
+        if not len(rows := np.flatnonzero(protocol.running(step))):
             return
-        csi = draw(link.snr)
-        # A short channel file would otherwise give a trial the same draw again and again.
-        frames = generator(seed, number, "trials").permutation(csi.true.draws // link.fades)[trials.start + rows]
-        csi = csi.take((frames[:, None] * link.fades + np.arange(link.fades)).ravel())
+        csi = step_csi(link, draw, seed, number, trials.start + rows)
         luck = Luck.drawn(layout, seed, unit * len(draws) + step, trials.stop).take(trials.start + rows)
         watch.lap("channel draws")
 
         design, codes, offered = plan_frames(link, csi)
-        begins = (code[rows] == OFF) & (offered != OFF)
-        for state, value in ((code, offered), (ticket, luck.tickets), (sent, 0), (waited, 0), (counted, in_run)):
-            state[rows] = np.where(begins, value, state[rows])
-        waits = (code[rows] != OFF) & (offered == OFF) & (waited[rows] < _PATIENCE)
-        sends, transmission = (code[rows] != OFF) & ~waits, sent[rows]
+        begins, sends, transmission = protocol.begin(step, rows, offered)
+        ticket[rows], counted = np.where(begins, luck.tickets, ticket[rows]), protocol.counted[rows]
         for receiver, of_receiver in zip(layout.receivers, memories, strict=True):
             for memory in of_receiver:
                 memory.begin(rows, transmission[:, receiver.order].T)
 
         versions = tuple(in_versions(each, (version,)) for each in codes for version in harq.versions)
-        plan = design, versions, np.where(sends, code[rows] * most + transmission, OFF)
+        plan = design, versions, np.where(sends, protocol.code[rows] * most + transmission, OFF)
         luck = luck._replace(tickets=ticket[rows])
         batch = send(link, csi, plan, luck, range(len(rows)), watch, observer_at(step), memories)
         batch, polluted = _remember(batch, memories, rows)
 
-        ends = sends & (~(~batch.crc_passed.T @ layout.delivering) | (transmission == most - 1))
-        yield HarqStep(step, rows, batch, transmission, counted[rows], ends & counted[rows], polluted)
-        sent[rows], waited[rows] = transmission + sends, waited[rows] + waits
-        code[rows], counted[rows] = np.where(ends, OFF, code[rows]), counted[rows] & ~ends
+        ends = protocol.end(rows, sends, ~batch.crc_passed.T @ layout.delivering)
+        yield HarqStep(step, rows, batch, codes, offered, transmission, counted, ends & counted, polluted)

@@ -144,7 +144,8 @@ def _harq(curve: CheckedCurve) -> list[str]:
         return []
     combining = "Chase combining" if harq.chase else f"redundancy versions {', '.join(map(str, harq.versions))}"
     fading = "the same fade" if harq.same_fade else "a new fade each"
-    return [_entry("HARQ", f"up to {len(harq.versions)} transmissions, {combining}, {fading}; bler is the residual")]
+    text = f"up to {len(harq.versions)} transmissions, {combining}, {fading}; bler is the residual"
+    return [_entry("HARQ", text), _entry("cancellation", cell(curve.cancellation))]
 
 
 def _by_user(points_db: Sequence[Sequence[float]]) -> str:

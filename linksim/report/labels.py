@@ -52,7 +52,15 @@ def harq_lines(runs: Sequence[Run]) -> list[str]:
         return []
     most = " or ".join(str(each) for each in counts if each > 1)
     who = "Where there is HARQ, it" if counts[0] == 1 else "HARQ"
-    return [f"{who} sends a block up to {most} times. A user's BLER is the residual one, after the last transmission."]
+    said = f"{who} sends a block up to {most} times. A user's BLER is the residual one, after the last transmission."
+    by_default = any("harq" in run.tables and _cancels_by_default(run) for run in runs)
+    rule = "crc with HARQ and hard without" if counts[0] == 1 else "crc"
+    return [said + f" Unless a curve names another, the cancellation is {rule}." * by_default]
+
+
+def _cancels_by_default(run: Run) -> bool:
+    unset = run.scenario["receiver"]["cancellation"] is None and "receiver.cancellation" not in run.scenario["sweep"]
+    return unset and "crc" in set(run.tables["users"]["cancellation"])
 
 
 def user_titles(runs: Sequence[Run]) -> dict[int, str]:

@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from linksim.scenario.defaults import default_cancellation
+
 
 @dataclass(frozen=True, eq=False)
 class Run:
@@ -21,7 +23,14 @@ class Run:
         """The value of a dotted key that is not swept. None if the scenario lacks it, as an older one may."""
         section, _, last = key.rpartition(".")
         usual = (self.scenario.get(section, {}) if section else self.scenario).get(last)
-        return (self.scenario.get("variants") or {}).get(variant, {}).get(key, usual)
+        value = (self.scenario.get("variants") or {}).get(variant, {}).get(key, usual)
+        if key == "receiver.cancellation" and value is None:
+            swept = self.scenario.get("sweep", {}).get("harq.transmissions")
+            counts = swept or [self.setting("harq.transmissions", variant) or 1]
+            return " or ".join(
+                dict.fromkeys(default_cancellation("harq" in self.tables and most > 1) for most in counts)
+            )
+        return value
 
     def values_of(self, key: str) -> list[Any]:
         """All that a dotted key takes: along its sweep, or in each variant."""

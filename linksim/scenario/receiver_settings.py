@@ -3,15 +3,21 @@
 from typing import Any
 
 from linksim.layout import Layout
-from linksim.link.cancellation import CANCELLATIONS
+from linksim.link.cancellation import CANCELLATIONS, Cancellation
 from linksim.link.demapping import DEMAPPERS
 from linksim.link.settings import ReceiverSettings
+from linksim.scenario.defaults import default_cancellation
 from linksim.scenario.model import Settings
 
 
-def receiver_of(curve: Settings) -> ReceiverSettings:
+def cancellation_of(curve: Settings, command: str = "run") -> Cancellation:
+    repeats = command == "run" and curve.harq.transmissions > 1
+    return CANCELLATIONS[curve.receiver.cancellation or default_cancellation(repeats)]
+
+
+def receiver_of(curve: Settings, command: str = "run") -> ReceiverSettings:
     keys = curve.receiver
-    parts: dict[str, Any] = {"cancellation": CANCELLATIONS[keys.cancellation], "demapper": DEMAPPERS[keys.demapper]}
+    parts: dict[str, Any] = {"cancellation": cancellation_of(curve, command), "demapper": DEMAPPERS[keys.demapper]}
     return ReceiverSettings(**dict(keys) | parts)
 
 

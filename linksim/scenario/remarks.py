@@ -4,12 +4,14 @@ import itertools
 import math
 from collections.abc import Iterator
 
+from linksim.link.cancellation import HARD
 from linksim.scenario.convexity import asks_for_polyblock, polyblock_gives_way
 from linksim.scenario.effects import Command, other_commands_keys
 from linksim.scenario.fields import shown
 from linksim.scenario.impairments import impairment
 from linksim.scenario.model import Settings
 from linksim.scenario.moot import moot_keys
+from linksim.scenario.receiver_settings import receiver_of
 from linksim.scenario.sweep import curves
 from linksim.schemes.registry import SCHEMES
 from linksim.schemes.scheme import Scheme
@@ -83,10 +85,10 @@ def _on_the_link(scenario: Settings) -> Iterator[str]:
     points = [point for _, point in curves(scenario)]
     if "power.tx_dbm" not in (*scenario.changed(), *scenario.varied):
         yield from itertools.islice(filter(None, map(_weaker_by_default, points)), 1)
-    parallel = [each.receiver for each in points if each.receiver.schedule == "parallel"]
+    parallel = [receiver_of(each) for each in points if each.receiver.schedule == "parallel"]
     if any(each.passes == 1 for each in parallel):
         yield "With one pass, the parallel schedule cancels nothing: it is linear MMSE. Raise receiver.passes."
-    if any(each.passes > 1 and each.cancellation == "hard" for each in parallel):
+    if any(each.passes > 1 and each.cancellation is HARD for each in parallel):
         yield (
             'The parallel schedule with "hard" cancellation subtracts every wrong word, and may stall where streams '
             'share a beam. Compare with "soft" or "crc".'

@@ -51,6 +51,7 @@ class CheckedCurve:
     warnings: tuple[str, ...]
     read: DrawsRead | None
     harq: Harq | None
+    cancellation: str
 
 
 @dataclass(frozen=True)
@@ -137,7 +138,8 @@ def _curve(points: list[Point], frames: int | None, finds_snr: bool) -> CheckedC
         warnings.append(f"Under {blamed}, these were sent in none of {prediction.frames} frames: {names}.")
     allocation = "its own" if schemes.scheme_of(first.scheme).sets_powers else first.rule.allocation
     labels, read = _curve_labels(first), _draws_read(first, snr_db)
-    return CheckedCurve(labels, layout, first.coding, allocation, snr_db, prediction, tuple(warnings), read, first.harq)
+    link = first.harq, first.receiver.cancellation.name
+    return CheckedCurve(labels, layout, first.coding, allocation, snr_db, prediction, tuple(warnings), read, *link)
 
 
 def _at_unit_gain(point: Point) -> Point:

@@ -133,3 +133,61 @@ def test_it_resumes_on_workers_and_replays(tmp_path, no_plots):
 def test_refusals(keys, words):
     with pytest.raises(InputError, match=words):
         linksim.check(NOMA | keys)
+
+
+def test_the_ideal_depends_on_no_real_receiver():
+    keys = NOMA | {"antennas.bs": 1, "power.tx_dbm": [30, 16], "coding.rate": 0.6}
+    receivers = {"sweep.receiver.demapper": ["gaussian", "joint"], "sweep.receiver.cancellation": ["hard", "soft"]}
+    result = run(keys | receivers, [15], 2048)
+    by_user = result.users.groupby("user")
+    assert (by_user.goodput_bpcu.nunique() == 4).all()
+    assert (by_user[["outage", "sic_outage", "ideal_goodput_bpcu", "ideal_mean_transmissions"]].nunique() == 1).all(
+        axis=None
+    )
+    first = result.harq.query("transmission == 1").iloc[:2]
+    plain = run(keys | {"harq.transmissions": 1}, [15]).users
+    np.testing.assert_allclose(first.outage, plain.outage, atol=0.06)  # 4 standard deviations
+    assert plain.outage[1] > 0.4
+
+
+@pytest.mark.parametrize("versions", [[0], [0, 2, 3]])
+def test_both_ideals_follow_stop_and_wait_in_plain_loops(versions):
+    keys = {"antennas.bs": 1, "power.tx_dbm": [20, 20], "channel.distance_m": [1, 1], "coding.modulation": "qpsk"}
+    result = run(NOMA | keys | {"coding.rate": 0.75, "harq.redundancy_versions": versions}, [5], 16_384)
+    added, need = (float, 2**1.5 - 1) if versions == [0] else (lambda sinr: np.log2(1 + sinr), 1.5)
+    for kind in ("outage", "sic_outage"):
+        gathered, sent, blocks, lost = [0.0, 0.0], [0, 0], np.zeros(2), np.zeros((2, 3))
+        for gains in np.random.default_rng(5).exponential(10**0.5, (40_000, 2)).tolist():
+            heard = gains[0]
+            for user in (1, 0):
+                gathered[user] += added(gains[user] / (1 + heard))
+                failed = gathered[user] < need
+                heard = gains[1] * (failed and kind == "sic_outage")
+                lost[user, sent[user]] += failed
+                sent[user] += 1
+                if not failed or sent[user] == 3:
+                    gathered[user], sent[user], blocks[user] = 0.0, 0, blocks[user] + 1
+        np.testing.assert_allclose(result.harq[kind], (lost / blocks[:, None]).ravel(), atol=0.025)  # 4 deviations
+        users = result.users
+        assert users[kind].tolist() == result.harq[kind][2::3].tolist() == result.streams[kind][::-1].tolist()
+        assert ((users[f"{kind}_low"] < users[kind]) & (users[kind] < users[f"{kind}_high"])).all()
+    assert users.sic_outage[0] > 2 * users.outage[0]
+
+
+@pytest.mark.parametrize(("typed", "expected"), [(None, ["hard", "crc"]), ("hard", ["hard", "hard"])])
+def test_harq_cancels_by_the_crc_unless_told_otherwise(typed, expected, tmp_path, no_plots):
+    keys = NOMA | {"harq.transmissions": None, "sweep.harq.transmissions": [1, 2], "receiver.cancellation": typed}
+    result = run(keys, [4], 256, out=tmp_path)
+    again = linksim.run(tmp_path / "scenario-as-run.toml", workers=1)
+    assert result.users.cancellation[::2].tolist() == again.users.cancellation[::2].tolist() == expected
+    assert ("crc with HARQ and hard without" in result.plot().caption) == (typed is None)
+    changed = linksim.load(tmp_path / "scenario-as-run.toml").replace({"harq.transmissions": 4})
+    assert f"cancellation    {expected[1]}" in repr(linksim.check(changed))
+
+
+def test_naming_the_default_cancellation_resumes_the_run(tmp_path, no_plots):
+    run(NOMA, [4], 256, out=tmp_path)
+    assert run(NOMA | {"receiver.cancellation": "crc"}, [4], 256, out=tmp_path).effort.reused_trials == 256
+    assert run(NOMA, [4], 256, out=tmp_path).effort.reused_trials == 256
+    with pytest.raises(InputError, match="holds a different run"):
+        run(NOMA | {"receiver.cancellation": "hard"}, [4], 256, out=tmp_path)

@@ -164,12 +164,12 @@ class CodingSection(Section):
 
 
 class ReceiverSection(Section):
-    cancellation: str = key(
-        "hard",
+    cancellation: str | None = key(
+        None,
         choice(CANCELLATIONS.names),
         "What SIC subtracts. `hard`: the re-encoded word. `crc`: the same, only if its CRC passed. `soft`: soft "
         "symbols where the CRC failed. `genie`: the true symbols. `symbol`: hard decisions on other users' symbols, "
-        "without decoding. `none`: nothing of other users. Or a registered name.",
+        "without decoding. `none`: nothing of other users. Or a registered name. Default: `hard`, or `crc` with HARQ.",
         region=has_coded_region,
     )
     demapper: str = key(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from linksim.arrays import Array, Real
-from linksim.link.harq_counting import GENIE, IDEAL, IN_BUFFER, INDUCED, REAL
+from linksim.link.harq_counting import GENIE, IDEAL, IDEAL_KINDS, IN_BUFFER, INDUCED, REAL
 from linksim.montecarlo.intervals import clopper_pearson, normal, of_ratio
 from linksim.studies.link.estimates import Estimates, ratio
 
@@ -41,15 +41,34 @@ class HarqEstimates(Estimates):
         variance = np.einsum("ua,ab,ub->u", slopes, self.counts["harq:goodput_moments"], slopes)
         return normal(self.delivered_bits(), np.maximum(variance, 0))
 
-    def _lost_interval(self, who: int, transmission: int) -> Real:
+    def _interval(self, lost: Array, blocks: Array, moments: Real) -> Real:
         """From the spread over the trials, and never narrower than for independent blocks."""
-        lost, moments = (self.counts[name][who, :, transmission] for name in ("harq:lost", "harq:lost_moments"))
         trials = int(self.counts["harq:trials"])
-        low, high = np.array([of_ratio(*each, trials) for each in zip(lost, self._blocks, moments, strict=True)]).T
+        low, high = np.array([of_ratio(*each, trials) for each in zip(lost, blocks, moments, strict=True)]).T
         # Where none or all are lost, a user's streams may always fail together.
-        apart = self._blocks / np.where(lost % np.maximum(self._blocks, 1) > 0, 1, self.own.sum(axis=1))
-        least, most = clopper_pearson(ratio(lost, self._blocks) * apart, apart)
+        apart = blocks / np.where(lost % np.maximum(blocks, 1) > 0, 1, self.own.sum(axis=1))
+        least, most = clopper_pearson(ratio(lost, blocks) * apart, apart)
         return np.array([np.fmin(low, least), np.fmax(high, most)])
+
+    def _lost_interval(self, who: int, transmission: int) -> Real:
+        lost, moments = (self.counts[name][who, :, transmission] for name in ("harq:lost", "harq:lost_moments"))
+        return self._interval(lost, self._blocks, moments)
+
+    def _ideal_blocks(self, kind: str = "outage") -> Array:
+        """In older stores, the ideal has the real link's blocks."""
+        return self.own @ self.counts.get(f"{kind}_blocks", self.counts["blocks"])
+
+    def _outage_intervals(self) -> dict[str, Array]:
+        columns = {}
+        for kind in (kind for kind in IDEAL_KINDS if f"harq:{kind}s" in self.counts):
+            lost, moments = self.counts[f"harq:{kind}s"][:, -1], self.counts[f"harq:{kind}_moments"]
+            columns[f"{kind}_low"], columns[f"{kind}_high"] = self._interval(lost, self._ideal_blocks(kind), moments)
+        return columns
+
+    def _outages(self, kind: str) -> Real:
+        """(user, transmission)."""
+        older = self.counts["harq:lost"][IDEAL] * (1.0 if kind == "outage" else np.nan)
+        return ratio(self.counts.get(f"harq:{kind}s", older), self._ideal_blocks(kind)[:, None])
 
     def bler_interval(self, genie: bool = False) -> Real:
         return self._lost_interval(GENIE if genie else REAL, -1)
@@ -58,7 +77,9 @@ class HarqEstimates(Estimates):
         return self._ber_interval(self.counts["bit_moments"], int(self.counts["harq:trials"]))
 
     def user_columns(self) -> dict[str, Array]:
-        real, genie, ideal = ratio(self.counts["harq:transmissions"], self._blocks)
+        real, genie, ideal = ratio(
+            self.counts["harq:transmissions"], np.array([*[self._blocks] * 2, self._ideal_blocks()])
+        )
         slopes = np.stack([np.ones_like(real), -real], axis=1)
         spread = np.einsum("ua,uab,ub->u", slopes, self.counts["harq:transmission_moments"], slopes)
         low, high = normal(real, ratio(np.maximum(spread, 0), self._blocks.astype(float) ** 2))
@@ -70,6 +91,7 @@ class HarqEstimates(Estimates):
             "genie_mean_transmissions": genie,
             "ideal_mean_transmissions": ideal,
             "ideal_goodput_bpcu": self._delivered(IDEAL) / self.frame_symbols,
+            **self._outage_intervals(),
         }
 
     def by_transmission(self) -> dict[str, Any]:
@@ -87,7 +109,7 @@ class HarqEstimates(Estimates):
             "bler_low": low,
             "bler_high": high,
             "genie_bler": ratio(lost[GENIE], blocks),
-            "outage": ratio(lost[IDEAL], blocks),
+            **{kind: self._outages(kind).ravel() for kind in IDEAL_KINDS},
             "induced_errors": lost[INDUCED],
             "buffer_errors": lost[IN_BUFFER],
         }

@@ -9,11 +9,13 @@ from linksim.montecarlo.job import Counts
 from linksim.studies.link.estimates import ratio
 
 
-def outage_with_unsent(sums: Counts, own: Ints, kind: str) -> Real:
-    """(row,) over the stages `own` (row, stage). A block that no channel carries is lost. NaN without the count."""
+def outage_of(sums: Counts, own: Ints, kind: str) -> Real:
+    """(row,) over the stages `own` (row, stage). NaN without the count."""
     if f"{kind}s" not in sums:
         return np.full(len(own), np.nan)
-    missing = sums["without_channel"]
+    if f"{kind}_blocks" in sums:  # under HARQ an ideal has its own blocks, and they wait for a channel
+        return ratio(own @ sums[f"{kind}s"], own @ sums[f"{kind}_blocks"])
+    missing = 0 if kind == "outage" else sums["without_channel"]
     return ratio(own @ (sums[f"{kind}s"] + missing), own @ (sums["blocks"] + missing))
 
 

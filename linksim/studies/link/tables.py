@@ -12,7 +12,7 @@ from linksim.montecarlo.job import FIRST_PREFIX, Counts, Record
 from linksim.rare.search import Search
 from linksim.studies.link.estimates import Estimates, own_stages, ratio
 from linksim.studies.link.harq_estimates import HarqEstimates
-from linksim.studies.link.outage_estimates import outage_intervals, outage_with_unsent
+from linksim.studies.link.outage_estimates import outage_intervals, outage_of
 from linksim.studies.link.weighted import CommonEvents, WeightedEstimates
 
 Columns = dict[str, Any]  # each an array over the rows, or one value for all of them
@@ -52,7 +52,7 @@ def _sent(record: Record, found: Estimates, own: Ints) -> Columns:
     """The columns that stages and users share, each row over the stages `own` (row, stage)."""
     sums = found.sums
     return {
-        **{kind: outage_with_unsent(sums, own, kind) for kind in ("sic_outage", "chain_outage")},
+        **{kind: outage_of(sums, own, kind) for kind in ("sic_outage", "chain_outage")},
         "off": (1.0 - ratio(own @ found.sent_blocks, found.weight * own.sum(axis=1))).round(12) + 0.0,
         "ber": ratio(own @ sums["bit_errors"], own @ sums["bits"]),
         "code": _codes(record, own),
@@ -104,7 +104,7 @@ def _streams(record: Record) -> Columns:
         "bler_high": high,
         "genie_errors": counts["genie_errors"],
         "bit_errors": counts["bit_errors"],
-        "outage": ratio(sums["outages"], sums["blocks"]),
+        "outage": outage_of(sums, np.eye(stages, dtype=np.int64), "outage"),
         "bits": counts["bits"],
         **_causes(counts),
         **_sent(record, found, np.eye(stages, dtype=np.int64)),
@@ -131,7 +131,7 @@ def _users(record: Record) -> Columns:
         "bler_high": high,
         "genie_errors": own @ counts["genie_errors"],
         "genie_frame_errors": np.array([counts[f"genie_frames_{user}"][:, 1:].sum() for user in found.users]),
-        "outage": found.rate("outages", "blocks"),
+        "outage": outage_of(sums, own, "outage"),
         "goodput_bpcu": found.delivered_bits() / symbols,
         "gaussian_bpcu": sums["gaussian_bpcu"] / found.weight,
         "genie_bler": found.rate("genie_errors", "blocks"),
@@ -221,13 +221,14 @@ def _harq(record: Record) -> Columns:
     """A point without HARQ, in a sweep with it, has one transmission."""
     if isinstance(found := estimates_of(record), HarqEstimates):
         return found.by_transmission()
-    users, same = _users(record), ("blocks", "block_errors", "bler", "bler_low", "bler_high", "genie_bler", "outage")
+    users = _users(record)
+    same = ("blocks", "block_errors", "bler", "bler_low", "bler_high", "genie_bler", "outage", "sic_outage")
     induced = {"induced_errors": found.own @ found.counts["induced_by"].sum(axis=1), "buffer_errors": 0}
     return {"user": users["user"], "transmission": 1} | {name: users[name] for name in same} | induced
 
 
 def _users_beside_harq(record: Record) -> Columns:
-    users = _users(record)
+    users = _users(record) | {"cancellation": np.array(record.meta["cancellation"], dtype=object)}
     once = dict.fromkeys(("mean_transmissions", "mean_transmissions_low", "mean_transmissions_high"), 1.0)
     once |= {"genie_mean_transmissions": 1.0, "ideal_mean_transmissions": 1.0}
     ideal_bpcu = users["payload_bpcu"] * (1 - users["outage"]) * (1 - users["off"]) * record.meta["data_share"]
