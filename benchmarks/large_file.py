@@ -20,12 +20,14 @@ NUMPY = ["draws", "user", "bs", "subcarriers"]
 MATLAB = ["user", "bs", "subcarriers", "draws"]
 SHORT_RUN = 4096
 # File, axes, workers and frames. In the second, one draw's entries lie all over the file.
+# The last has the same numbers as 2.6 million flat draws, which take the most shuffling.
 CASES = (
     ("whole.npy", ["user_index", *NUMPY], 2, DRAWS),
     ("scattered.npy", ["user_index", *MATLAB], 1, SHORT_RUN),
     ("h.npz", NUMPY, 1, SHORT_RUN),
     ("h.mat", MATLAB, 1, SHORT_RUN),
     ("h.h5", NUMPY, 1, SHORT_RUN),
+    ("flat.npy", ["user_index", *NUMPY[:-1]], 1, DRAWS),
 )
 RUN = """
 import json, sys, linksim
@@ -37,7 +39,9 @@ assert (linksim.run(keys, workers=workers).users.frames == keys["stop.frames"]).
 def write(file: Path, h: np.ndarray) -> None:
     """`h` is (user, draw, M, N, subcarrier)."""
     draws_last = np.moveaxis(h, 1, -1)
-    if file.suffix == ".npy":
+    if file.stem == "flat":
+        np.save(file, h.reshape(2, -1, ROWS, COLUMNS))
+    elif file.suffix == ".npy":
         np.save(file, h if file.stem == "whole" else np.ascontiguousarray(draws_last))
     elif file.suffix == ".npz":
         np.savez(file, H1=h[0], H2=h[1])

@@ -1,12 +1,13 @@
 """One user's draws, in memory or in a temporary file, and what is measured on them a piece at a time."""
 
 import hashlib
+import io
 import math
 import tempfile
 import threading
 import weakref
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
@@ -24,7 +25,8 @@ class OnDisk:
 
     def __init__(self, shape: tuple[int, ...], dtype: np.dtype[Any], pieces: Iterable[Array]) -> None:
         self.shape, self.dtype = shape, dtype
-        self._file, self._lock = tempfile.TemporaryFile(buffering=_BUFFER_BYTES), threading.Lock()  # noqa: SIM115
+        self._file = cast(io.BufferedRandom, tempfile.TemporaryFile(buffering=_BUFFER_BYTES))  # noqa: SIM115
+        self._lock = threading.Lock()
         weakref.finalize(self, self._file.close)
         for piece in pieces:
             self._file.write(piece.data)

@@ -85,13 +85,13 @@ def as_independent(trials: float, distinct: int) -> float:
     return trials**2 / (further * (passes + 1) ** 2 + (distinct - further) * passes**2)
 
 
-def with_unseen(mean: Real, interval: Real, trials: float, least: ArrayLike, most: ArrayLike) -> Real:
+def with_unseen(mean: Real, interval: Real, trials: float, least: float, most: Real | float) -> Real:
     """`interval` (low and high, ...) from the spread of `trials`, widened for what they may all have missed.
 
     That is a share of about 3.7 / trials, which may lie anywhere from `least` to `most`. It adds to the spread as an
     independent error would. For rare events, the result is then close to Clopper-Pearson.
     """
     unseen = 1 - _TAIL ** (1 / trials)
-    low = mean - np.hypot(mean - interval[0], unseen * np.maximum(mean - np.asarray(least), 0))
-    high = mean + np.hypot(interval[1] - mean, unseen * np.maximum(np.asarray(most) - mean, 0))
+    low = mean - np.hypot(mean - interval[0], unseen * np.maximum(mean - least, 0))
+    high = mean + np.hypot(interval[1] - mean, unseen * np.maximum(most - mean, 0))
     return np.array([np.maximum(low, np.minimum(least, mean)), np.minimum(high, np.where(mean > most, high, most))])

@@ -7,15 +7,18 @@ from scipy import stats
 
 import linksim
 from linksim.channels import files
+from linksim.montecarlo.executors import open_workers
 from linksim.montecarlo.intervals import as_independent
+from linksim.scenario import from_dict
+from linksim.studies import runner
 
 ONE = {"direction": "downlink", "antennas": {"bs": 1, "users": [1]}, "coding.symbols": 64, "channel.model": "mine"}
 NO_EARLY_STOP = {"stop.errors": 10**6}
 
 
-def run(h, keys, workers=1):
+def run(h, keys):
     linksim.register_channel("mine", (np.reshape(h, (-1, 1, 1)),))
-    return linksim.run(ONE | keys, workers=workers)
+    return linksim.run(ONE | keys, workers=1)
 
 
 def good_and_dead(draws, dead):
@@ -64,6 +67,16 @@ def test_each_pass_takes_each_draw_once_and_each_seed_has_its_own_order(point, s
     )
     assert (np.sort(first) == np.sort(h.ravel())).all()
     assert len(np.unique(np.concatenate([first, second]), axis=0)) == 2 * len(first)
+
+
+def test_a_resumed_run_on_two_workers_gives_the_same_tables(gaussian, tmp_path):
+    keys = NO_EARLY_STOP | {"sweep.snr_db": [5], "stop.frames": 1500}
+    whole = run(gaussian(700), keys).users
+    for frames, workers in ((600, 1), (1500, 2)):
+        scenario = from_dict(ONE | keys | {"stop.frames": frames})
+        with runner.execute(scenario, "run", tmp_path, open_workers(workers)) as outcome:
+            resumed = outcome.tables()["users"]
+    pd.testing.assert_frame_equal(resumed, whole, check_exact=True)
 
 
 def test_uneven_passes_are_worth_what_their_weights_say():

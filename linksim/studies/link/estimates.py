@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from linksim.arrays import Array, Ints, Real
 from linksim.montecarlo.intervals import as_independent, clopper_pearson, clustered, normal, of_ratio, with_unseen
@@ -90,7 +89,7 @@ class Estimates:
         file_frames = int(self.counts[FILE_FRAMES])
         return min(self.drawn_frames, self._as_independent(file_frames) / _NEARLY_ALL) / file_frames
 
-    def _beyond_file(self, mean: Real, interval: Real, least: ArrayLike, most: ArrayLike) -> Real:
+    def _beyond_file(self, mean: Real, interval: Real, least: float, most: Real | float) -> Real:
         """An interval from the spread alone, widened for the channels that a file's draws have missed."""
         if FILE_FRAMES not in self.counts:
             return interval
