@@ -1,5 +1,6 @@
 """What every channel model offers. H is a known line of sight plus a scattered part of mean zero."""
 
+import functools
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, TypeAlias
@@ -7,12 +8,16 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 
 from linksim.arrays import Complex, Real
+from linksim.channels.draws import group_means
+from linksim.channels.phases import in_phase
 from linksim.csi import Antennas, EstimateError
 from linksim.identity import identity_of
 from linksim.linalg.compiled import use_kernels
 from linksim.montecarlo.seeds import generator
 
 PerUser: TypeAlias = tuple[Complex, ...]  # each (draw, M_k, N)
+
+_PROBE_ENTRIES, _LEAST_PROBE_FRAMES = 1 << 19, 8
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,8 @@ class Fading(ABC):
         *("antennas", "fades", "direct_power", "angle_deg", "bs_correlation", "user_correlation", "preset"),
         *("profile", "spread_times_spacing"),
     )
+
+    has_band: ClassVar = False  # whether `look_alike` varies over the subcarriers as the channel does
 
     antennas: Antennas
     fades: int
@@ -72,13 +79,12 @@ class Fading(ABC):
         """(M_k * N, M_k * N) of the scattered entries, row by row, where `covariance` is not the whole truth."""
         return None
 
-    def power_of_mean(self, fades: int) -> float:
-        """The share of the scattered power that is left in the mean over so many adjacent fades."""
-        return 1 / fades
-
     def shares_in_means(self, sizes: list[int]) -> tuple[float, ...]:
-        """Per user, that share over a frame whose fades lie in groups of these sizes."""
-        return (sum(each * self.power_of_mean(each) for each in sizes) / self.fades,) * len(self.users)
+        """Per user, the share of the scattered power that is known from the means of groups of fades, taken in phase.
+
+        A frame's fades lie in groups of these sizes.
+        """
+        return _shares_in_means(self, sizes[0])
 
     def time_correlation(self, wavelengths: float) -> float:
         """Of a scattered entry, after its user has moved so far. Jakes's model: scatterers all around."""
@@ -101,6 +107,22 @@ class Fading(ABC):
 
     def notes(self, frames: int) -> list[str]:
         return []
+
+
+@functools.lru_cache(maxsize=64)
+def _shares_in_means(fading: Fading, size: int) -> tuple[float, ...]:
+    """Measured on fixed draws, since a mean that is taken in phase has no closed form."""
+    frames = max(
+        _LEAST_PROBE_FRAMES, _PROBE_ENTRIES // (fading.fades * fading.antennas.bs * max(fading.antennas.users))
+    )
+    shares = []
+    for user, scattered in enumerate(fading.scattered(UnitDraws(0, 0, frames, "group probe")), 1):
+        direct = fading.line_of_sight(user)
+        h = in_phase(scattered if direct is None else scattered + direct, fading.fades, size)
+        means, sizes = group_means(h, fading.fades, size)
+        lost = np.linalg.norm(h.ravel() - means.repeat(sizes.ravel(), axis=1).ravel()) / np.linalg.norm(scattered)
+        shares.append(1.0 - float(f"{lost**2:.4g}"))
+    return tuple(shares)
 
 
 def gaussian(rng: np.random.Generator, shape: tuple[int, ...], variance: float = 1.0) -> Complex:

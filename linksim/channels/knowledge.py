@@ -4,6 +4,8 @@ An estimate with error e is (1 - e) S + sqrt(e (1 - e)) S', where S is the scatt
 like it. So S - estimate has e times the covariance of S, and is uncorrelated with the estimate.
 """
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, NamedTuple
 
@@ -13,6 +15,7 @@ from linksim.arrays import Complex
 from linksim.channels import pilots
 from linksim.channels.draws import group_means, group_sizes
 from linksim.channels.fading import Fading, PerUser, UnitDraws, white
+from linksim.channels.phases import in_phase, shared_phases
 from linksim.csi import Channel, Csi, EstimateError
 from linksim.design import Snr
 from linksim.layout import Direction
@@ -28,6 +31,12 @@ class Knowledge:
     fades_per_design: int = 1
     estimator: Literal["none", "ls", "lmmse"] = "none"
     pilots: int = 0  # symbols per fade
+
+    @property
+    def exact(self) -> bool:
+        """Whether both ends know the true channel."""
+        errs = self.tx_error or self.rx_error or any(self.moved_wavelengths)
+        return not errs and self.fades_per_design == 1 and self.estimator == "none"
 
 
 class _Estimate(NamedTuple):
@@ -60,22 +69,35 @@ def draw_csi(
 
 
 def _tx_and_rx(fading: Fading, knowledge: Knowledge, batch: UnitDraws, exact: _Estimate) -> tuple[_Estimate, _Estimate]:
-    first, second = batch.named("estimate"), batch.named("worse estimate")
+    noise = _noise(fading, batch, exact.scattered, knowledge.fades_per_design)
+    first, second = (functools.partial(noise, purpose) for purpose in ("estimate", "worse estimate"))
     if any(knowledge.moved_wavelengths):
         aged = _predicted(fading, batch, exact, knowledge.moved_wavelengths)
-        return _degraded(fading, second, aged, knowledge.tx_error), _degraded(fading, first, exact, knowledge.rx_error)
+        return _degraded(second, aged, knowledge.tx_error), _degraded(first, exact, knowledge.rx_error)
     # The worse estimate is a degraded copy of the better one, as when it is fed back.
     less, more = sorted((knowledge.tx_error, knowledge.rx_error))
-    better = _degraded(fading, first, exact, less)
-    worse = _degraded(fading, second if less else first, better, (more - less) / (1 - less))
+    better = _degraded(first, exact, less)
+    worse = _degraded(second if less else first, better, (more - less) / (1 - less))
     return (worse, better) if knowledge.tx_error > knowledge.rx_error else (better, worse)
 
 
-def _degraded(fading: Fading, batch: UnitDraws, estimate: _Estimate, error: float) -> _Estimate:
+def _noise(fading: Fading, batch: UnitDraws, scattered: PerUser, size: int) -> Callable[[str], PerUser]:
+    """Draws of S', by purpose. Where nothing is known of the band, they take on the channel's own time of flight."""
+
+    def drawn(purpose: str) -> PerUser:
+        alike = fading.look_alike(batch.named(purpose))
+        if size == 1 or fading.has_band:
+            return alike
+        return tuple(noise * shared_phases(h, fading.fades, size) for noise, h in zip(alike, scattered, strict=True))
+
+    return drawn
+
+
+def _degraded(noise: Callable[[], PerUser], estimate: _Estimate, error: float) -> _Estimate:
     """An estimate of `estimate`, with `error` relative to its variance."""
     if not error:
         return estimate
-    results = fading.look_alike(batch)
+    results = noise()
     for result, known, kept in zip(results, estimate.scattered, estimate.kept, strict=True):
         result *= np.sqrt(error * (1 - error) * kept)
         result += (1 - error) * known
@@ -90,14 +112,20 @@ def _predicted(fading: Fading, batch: UnitDraws, exact: _Estimate, wavelengths: 
 
 
 def _group_means(fading: Fading, estimate: _Estimate, size: int) -> _Estimate:
-    """Each group of fades known only by its mean. The error is that of an average fade; the last group may be short."""
+    """Each group of fades known only by its mean, taken in phase.
 
-    def averaged(h: Complex) -> Complex:
+    The error is that of an average fade, apart from that phase. The last group may be short.
+    """
+
+    def averaged(user: int, scattered: Complex) -> Complex:
+        direct = fading.line_of_sight(user)
+        h = in_phase(scattered if direct is None else scattered + direct, fading.fades, size)
         means, sizes = group_means(h, fading.fades, size)
-        return np.asarray(means, dtype=complex).repeat(sizes.ravel(), axis=1).reshape(h.shape)
+        means = np.asarray(means if direct is None else means - direct, dtype=complex)
+        return means.repeat(sizes.ravel(), axis=1).reshape(h.shape)
 
     kept = np.multiply(estimate.kept, fading.shares_in_means(group_sizes(fading.fades, size).tolist()))
-    return _Estimate(tuple(map(averaged, estimate.scattered)), tuple(kept.tolist()))
+    return _Estimate(tuple(map(averaged, fading.users, estimate.scattered)), tuple(kept.tolist()))
 
 
 def _from_pilots(

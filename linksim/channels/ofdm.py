@@ -25,6 +25,7 @@ _CHUNK_ENTRIES = 1 << 17  # clusters may far outnumber subcarriers, so only a fe
 @dataclass(frozen=True)
 class _Band(Fading):
     model: ClassVar[str]
+    has_band: ClassVar = True
     profile: str = "A"
     spread_times_spacing: float = 0.0  # RMS delay spread times subcarrier spacing
 
@@ -45,9 +46,6 @@ class _Band(Fading):
             stop = min(start + step, frames)
             _sum_clusters(response, clusters(start, stop).reshape(-1, *per_frame), h[start:stop])
         return h.reshape(-1, rows, columns)
-
-    def power_of_mean(self, fades: int) -> float:
-        return float(np.linalg.norm(self._response()[:fades].mean(axis=0)) ** 2)
 
 
 @dataclass(frozen=True)
