@@ -12,10 +12,11 @@ from linksim.arrays import Ints, Mask, Real
 from linksim.csi import Csi
 from linksim.design import Design, arrival
 from linksim.layout import Layout
-from linksim.link.adaptation import adapt
+from linksim.link.adaptation import Adapted, adapt
 from linksim.link.air import OFF, Transmission, by_choice, gray_mapped, transmit
 from linksim.link.cancellation import GENIE
 from linksim.link.chain import Attempt, Chain
+from linksim.link.forecast import POWER_SAMPLES
 from linksim.link.front_end import front_end
 from linksim.link.reception import Reception
 from linksim.link.schedule import SCHEDULES
@@ -38,7 +39,7 @@ class FrameBatch:
     """What happened to some frames. Arrays are (stage, frame) unless they say otherwise."""
 
     frames: range  # within the unit
-    design: Design  # whose SINR gives the Gaussian rates
+    design: Design  # as it was sent, with the SINR that ideal codes would have
     codes: tuple[Code, ...]
     choice: Ints  # (frame, stream) index into `codes`, or OFF
     decoded: Mask  # the stream was sent, and the receiver decodes it
@@ -53,6 +54,7 @@ class FrameBatch:
     residual: Real  # share of the stream's power that the first pass left behind
     coupled: Mask  # (stage, frame, stream) the streams that reach the stage
     estimate_miss: Real  # (stage, 2, frame) energy that cancelling through the estimate leaves, and the stream's
+    unadapted: Callable[[], Design] | None = None  # with adaptive codes, makes the design for the Gaussian rates
 
     @cached_property
     def wrong(self) -> Mask:
@@ -121,7 +123,9 @@ def _reach(
     keep = observed or link.receiver.passes > 1 or not in_order  # for combiners that are made later
     heard = front_end(seeds, sent, signatures, amplitudes, edges, combiners, keep)
     watch.lap("channel, noise and combining")
-    return Reception(design, index, sent, heard, edges, amplitudes, signatures)
+    # An adaptive code works where many symbols are wrong, and subtracting those would also take the wanted signal away.
+    most_wrong_slices = None if isinstance(link.coding, FixedCoding) else link.coding.stage_bler / 2
+    return Reception(design, index, sent, heard, edges, amplitudes, signatures, most_wrong_slices)
 
 
 def _receive(
@@ -159,6 +163,8 @@ def batch_frames(link: Link) -> int:
     streams, antennas = len(layout.streams), max(link.scheme.antennas)
     read, rebuilt = link.coding.symbols * (2 * streams + 8 * antennas), link.coding.symbols * 32 * streams
     design = 16 * link.fades * streams * (3 * antennas + 2 * len(layout.stage_stream))
+    if link.backoff:
+        design += 8 * link.fades * len(layout.stage_stream) * (2 * POWER_SAMPLES * streams + link.backoff.samples)
     return max(1, min(_BATCH_BYTES // read, _MEMORY_BYTES // (rebuilt + design)))
 
 
@@ -207,9 +213,10 @@ def send(
         for index, seeds in enumerate(luck.noise)
     ]
     joined = {name: np.concatenate([result[name] for result in results]) for name in results[0]}
+    unadapted = design.unadapted if isinstance(design, Adapted) else None
     design = for_rates(link, design, csi)
     watch.lap("bookkeeping")
-    return FrameBatch(frames, design, codes, choice, **joined)
+    return FrameBatch(frames, design, codes, choice, **joined, unadapted=unadapted)
 
 
 def split(whole: range, most: int) -> list[range]:

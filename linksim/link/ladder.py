@@ -8,6 +8,7 @@ import numpy as np
 
 from linksim.arrays import Ints, Real
 from linksim.layout import Layout
+from linksim.link.air import by_choice
 from linksim.link.settings import AdaptiveCoding, AirFormat
 from linksim.phy.code import LDPC, Code, CodeKind, sized
 from linksim.phy.mcs import MCS_TABLES
@@ -27,6 +28,28 @@ class Ladder:
     needs: Real  # (slot, rung) linear SINR; infinity pads
     aims: Real  # (slot, rung) the SINR that moved power aims at, at least `needs`
     air: AirFormat
+    target_bler: float  # of each user
+    iterations: int | None  # of the decoder that measured the thresholds
+
+    @functools.cached_property
+    def payload_bits(self) -> Ints:
+        """(slot, rung); 0 pads."""
+        return by_choice((code.payload_bits for code in self.codes), self.rungs) * (self.aims < np.inf)
+
+    @functools.cached_property
+    def bits_per_symbol(self) -> Ints:
+        """(slot, rung); 0 pads."""
+        return by_choice((code.bits_per_symbol for code in self.codes), self.rungs) * (self.needs < np.inf)
+
+    @property
+    def constellations(self) -> list[int]:
+        """The bits per symbol that occur, rising."""
+        return sorted({code.bits_per_symbol for code in self.codes})
+
+    @property
+    def top_sinr(self) -> Real:
+        """(slot,) what the highest MCS aims at."""
+        return np.where(self.aims < np.inf, self.aims, 0.0).max(axis=1)
 
 
 def table_codes(symbols: int, mcs_table: int, kind: CodeKind = LDPC) -> dict[int, Code]:
@@ -58,8 +81,8 @@ def make_ladder(layout: Layout, coding: AdaptiveCoding) -> Ladder:
     per_slot = [_rungs(symbols, coding, bler) for symbols in layout.slot_symbols(coding.symbols)]
     codes = tuple(dict.fromkeys(code for rungs in per_slot for code, _ in rungs))
     shape = (len(per_slot), max(1, *map(len, per_slot)))
-    padding = np.full(shape, np.inf)
-    ladder = Ladder(coding.symbols, bler, codes, np.zeros(shape, np.int64), padding, padding.copy(), coding.air)
+    tables = np.zeros(shape, np.int64), np.full(shape, np.inf), np.full(shape, np.inf)
+    ladder = Ladder(coding.symbols, bler, codes, *tables, coding.air, coding.target_bler, coding.iterations)
     aimed_bler = stage_target(layout, min(coding.target_bler, _BEST_BLER))
     for slot, rungs in enumerate(per_slot):
         for rung, (code, need) in enumerate(rungs):

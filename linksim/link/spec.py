@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from linksim import schemes
 from linksim.arrays import Ints, Real
 from linksim.design import Snr
 from linksim.layout import Layout
+from linksim.link.backoff import Backoff
 from linksim.link.ladder import Ladder, make_ladder, table_codes
 from linksim.link.settings import AdaptiveCoding, FixedCoding, Harq, ReceiverSettings, plans_without_sic
 from linksim.phy.code import in_versions
@@ -27,6 +29,7 @@ class Link:
     receiver: ReceiverSettings
     fades: int = 1
     harq: Harq | None = None
+    backoff: Backoff | None = None  # for adaptive codes on inexact CSI: see `outer_loop.calibrated`
 
     @property
     def plans_without_sic(self) -> bool:
@@ -40,7 +43,7 @@ class Link:
         lengths = schemes.layout(self.scheme).slot_symbols(self.coding.symbols)
         return [self.coding.air.fade_edges(length, self.fades) for length in lengths]
 
-    @property
+    @cached_property
     def fade_weights(self) -> Real:
         """(fade, stage) the share of each stage's codeword that a fade covers."""
         layout = schemes.layout(self.scheme)

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, cached_property, partial
 
+from linksim.channels.spec import ChannelSpec
 from linksim.csi import Csi
 from linksim.design import Snr
+from linksim.link.outer_loop import calibrated
 from linksim.link.settings import AdaptiveCoding
 from linksim.link.spec import Link, fill_cache, ready_coding
 from linksim.montecarlo.job import Counts
-from linksim.schemes import layout
+from linksim.power.rule import PowerRule
+from linksim.schemes import SchemeSpec, layout
 from linksim.studies.region.curve import RegionCurve, totals
 from linksim.studies.region.ideal import Sample
 
@@ -17,6 +20,7 @@ from linksim.studies.region.ideal import Sample
 @dataclass(frozen=True)
 class Coded:
     curve: RegionCurve
+    channel: ChannelSpec | None = None
 
     @property
     def _coding(self) -> AdaptiveCoding:
@@ -27,12 +31,20 @@ class Coded:
     def prepare(self, say: Callable[[str], None]) -> None:
         fill_cache(layout(self.curve.spec), self._coding, say)
 
+    @cached_property
+    def _links(self) -> list[Link]:
+        """By corner. Corners that work alike share one."""
+        curve = self.curve
+
+        @cache
+        def link_at(spec: SchemeSpec, snr: Snr, rule: PowerRule) -> Link:
+            link = Link(spec, rule, snr, ready_coding(layout(spec), self._coding), curve.receiver, curve.fades)
+            return calibrated(link, self.channel, curve.snr) if self.channel else link
+
+        return [link_at(*curve.operating(corner)) for corner in curve.corners]
+
     def task(self, channel: Callable[[Snr], Csi], unit: int, frames: int) -> Callable[[], Counts]:
-        curve, links = self.curve, []
-        for corner in curve.corners:
-            spec, snr, rule = curve.operating(corner)
-            links.append(Link(spec, rule, snr, ready_coding(layout(spec), self._coding), curve.receiver, curve.fades))
-        return partial(_count, curve, links, channel, unit, frames)
+        return partial(_count, self.curve, self._links, channel, unit, frames)
 
 
 def _count(curve: RegionCurve, links: list[Link], channel: Callable[[Snr], Csi], unit: int, frames: int) -> Counts:
