@@ -18,7 +18,7 @@ from linksim.link.forecast import Forecast
 from linksim.link.ladder import Ladder
 from linksim.link.settings import plans_without_sic
 from linksim.link.spec import Link
-from linksim.link.stream_selection import crowded, merit, select_streams
+from linksim.link.stream_selection import crowded, for_gaussian_signals, merit, select_streams
 from linksim.phy.information import information_bpcu
 from linksim.power.allocators import allocator_of
 from linksim.power.fixed import even_powers
@@ -145,7 +145,7 @@ def adapt(link: Link, ladder: Ladder, csi: Csi) -> tuple[Adapted, Ints]:
 
     def unadapted() -> Design:
         if selected is not start.precoding.powers and not allocator_of(link.rule).maximises_rate:
-            return at_receivers(selected, csi.for_rates())
+            return at_receivers(for_gaussian_signals(forecast, selected), csi.for_rates())
         rule, without_sic = replace(link.rule, ceiling=None), plans_without_sic(link.rule, link.receiver)
         if link.rule.ceiling is None and without_sic == link.plans_without_sic:
             return start

@@ -18,7 +18,20 @@ _LEAST_SINR = 1e-30
 _TRIAL_POWER = 1e-6  # at which a stream that is off is judged
 
 
-def real_gains(link: Link, design: Design, csi: Csi) -> Gains:
+@dataclass(frozen=True)
+class _Misjudged(Gains):
+    """Behind a receiver that misjudges the size of its own stream. That does QPSK no harm."""
+
+    for_qpsk: Gains
+    top_qpsk_sinr: float  # what the highest MCS with QPSK needs
+
+    def sinr(self, powers: Real, noise: Real | float = 1.0) -> Real:
+        return np.maximum(
+            super().sinr(powers, noise), np.minimum(self.for_qpsk.sinr(powers, noise), self.top_qpsk_sinr)
+        )
+
+
+def real_gains(link: Link, ladder: Ladder, design: Design, csi: Csi) -> Gains:
     """Behind the receivers' `design`, with their estimate's error as it really falls. A sliced stream is noise."""
     stays, layout = not link.receiver.cancellation.uses_others_words, design.layout
     gains = design.gains(other_user_stays=stays)
@@ -27,11 +40,15 @@ def real_gains(link: Link, design: Design, csi: Csi) -> Gains:
     true, left = design.true_coupling(csi.true, link.snr), layout.left(other_user_stays=stays)
     own = (slice(None), np.arange(len(left)), layout.stage_stream)
     # Of a stream, only the part that arrives in the phase that the receiver expects is of use.
-    in_phase = np.maximum((true[own] * design.coupling[own].conj()).real, 0.0)
-    signal = np.divide(in_phase**2, design.signal, out=np.zeros_like(in_phase), where=design.signal > 0)
+    turned = true[own] * np.exp(-1j * np.angle(design.coupling[own]))
+    signal = np.maximum(turned.real, 0.0) ** 2
     if stays:
         signal[:, layout.sic_stages] = gains.signal[:, layout.sic_stages]
-    return Gains(layout, signal, np.abs(true - (1 - left) * design.coupling) ** 2)
+    interference = np.abs(true - (1 - left) * design.coupling) ** 2
+    for_qpsk = interference.copy()
+    for_qpsk[own] = turned.imag**2
+    top_qpsk_sinr = np.where(ladder.bits_per_symbol == 2, ladder.needs, 0.0).max(axis=1).min()
+    return _Misjudged(layout, signal, interference, Gains(layout, signal, for_qpsk), top_qpsk_sinr)
 
 
 def log_effective_sinr(link: Link, ladder: Ladder, sinr: Real) -> Real:
@@ -58,7 +75,8 @@ class Forecast:
     def _sampled(self, powers: Real, samples: range) -> list[Gains]:
         link, precoding = self.link, replace(self.precoding, powers=powers)
         likely = link.backoff.likely(self.csi, samples) if link.backoff else [self.csi]
-        return [real_gains(link, schemes.receive(link.scheme, precoding, csi.rx, link.snr), csi) for csi in likely]
+        designs = ((schemes.receive(link.scheme, precoding, csi.rx, link.snr), csi) for csi in likely)
+        return [real_gains(link, self.ladder, design, csi) for design, csi in designs]
 
     @cached_property
     def _at_start(self) -> list[Gains]:
@@ -71,7 +89,7 @@ class Forecast:
         return self._sampled(powers, range(POWER_SAMPLES))
 
     def safe_gains(self, powers: Real, sampled: list[Gains] | None = None) -> Gains:
-        """The mean gains, with each signal cut so that `powers` give the SINR that can be counted on."""
+        """The mean gains, with each signal scaled so that `powers` give the SINR that can be counted on."""
         sampled, backoff = sampled or self.few_gains(powers), self.link.backoff
         if backoff is None:
             return sampled[0]
@@ -80,8 +98,8 @@ class Forecast:
         mean = Gains(layout, np.divide(signal, len(sampled)), np.divide(interference, len(sampled)))
         logs = np.log([rough_sinr(self.link, gains.sinr(tried)) for gains in sampled])
         safe = logs.mean(axis=0) - backoff.power_margins[layout.stage_stream] * logs.std(axis=0, ddof=1)
-        cut = np.minimum(np.exp(safe) / rough_sinr(self.link, mean.sinr(tried)), 1.0)
-        return replace(mean, signal=mean.signal * np.repeat(cut, self.link.fades, axis=0))
+        scale = np.exp(safe) / rough_sinr(self.link, mean.sinr(tried))
+        return replace(mean, signal=mean.signal * np.repeat(scale, self.link.fades, axis=0))
 
     def margins(self, powers: Real) -> Real:
         """(frame, stream, rung) by how many standard deviations the stream's log SINR is above each threshold."""

@@ -164,7 +164,7 @@ def batch_frames(link: Link) -> int:
     read, rebuilt = link.coding.symbols * (2 * streams + 8 * antennas), link.coding.symbols * 32 * streams
     design = 16 * link.fades * streams * (3 * antennas + 2 * len(layout.stage_stream))
     if link.backoff:
-        design += 8 * link.fades * len(layout.stage_stream) * (2 * POWER_SAMPLES * streams + link.backoff.samples)
+        design += 8 * link.fades * len(layout.stage_stream) * (3 * POWER_SAMPLES * streams + link.backoff.samples)
     return max(1, min(_BATCH_BYTES // read, _MEMORY_BYTES // (rebuilt + design)))
 
 

@@ -84,7 +84,7 @@ def _probed(link: Link, ladder: Ladder, csi: Csi) -> _Probe:
         powers = safe_powers(forecast, select_streams(forecast))
         design = schemes.receive(link.scheme, replace(start, powers=powers), draws.rx, link.snr)
         margins.append(forecast.margins(powers))
-        logs.append(log_effective_sinr(link, ladder, real_gains(link, design, draws).sinr(powers)))
+        logs.append(log_effective_sinr(link, ladder, real_gains(link, ladder, design, draws).sinr(powers)))
     slots = layout.stream_slot[layout.stage_stream]
     sinr_db = on_rungs(ladder, np.concatenate(logs, axis=1), slots).mT * 10 / np.log(10)
     bler = np.zeros((*sinr_db.shape[:2], sinr_db.shape[2] + 1))

@@ -12,7 +12,7 @@ from linksim.layout import COMMON, Layout
 from linksim.link.forecast import Forecast, rough_sinr
 from linksim.link.spec import Link
 from linksim.power.allocators import allocator_of
-from linksim.power.objective import user_weights
+from linksim.power.objective import user_weights, weighted_bpcu
 from linksim.power.rule import CODE_GAP_DB
 
 _STREAMS_PER_STEP = 6  # among many streams, so large a part goes before the forecast is made anew
@@ -105,3 +105,14 @@ def select_streams(forecast: Forecast) -> Real:
         best = np.where(np.repeat(better, link.fades)[:, None], powers, best)
         best_merit = np.where(better, found, best_merit)
     return best
+
+
+def for_gaussian_signals(forecast: Forecast, selected: Real) -> Real:
+    """(draw, stream) frame by frame, the `selected` powers or the rule's own: those with the higher expected rate."""
+    link, start = forecast.link, forecast.precoding.powers
+
+    def expected_bpcu(powers: Real) -> Real:
+        rates_bpcu = [weighted_bpcu(gains, powers, link.rule.weight) for gains in forecast.few_gains(powers)]
+        return np.asarray(np.mean(rates_bpcu, axis=0).reshape(-1, link.fades).mean(axis=1))
+
+    return np.where(np.repeat(expected_bpcu(selected) > expected_bpcu(start), link.fades)[:, None], selected, start)

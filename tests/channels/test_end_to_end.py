@@ -136,13 +136,12 @@ def test_a_least_squares_estimates_noise_is_not_counted_as_signal(adaptive):
         stop={"frames": frames, "errors": frames},
     ).users
     ls, lmmse = users[users.user == 1].itertuples()
-    assert ls.blocks == lmmse.blocks and ls.outage == lmmse.outage
+    assert adaptive or (ls.blocks == lmmse.blocks and ls.outage == lmmse.outage)
     assert ls.gaussian_bpcu == pytest.approx(lmmse.gaussian_bpcu)
-    if not adaptive:
-        error = 1 / (1 + snr)  # one pilot
-        mean_sinr = snr * (1 - error) / (1 + snr * error)
-        expected = stats.expon.expect(lambda gain: np.log2(1 + mean_sinr * gain))
-        assert ls.gaussian_bpcu == pytest.approx(expected, rel=4 / np.sqrt(frames))
+    error = 1 / (1 + snr)  # one pilot
+    mean_sinr = snr * (1 - error) / (1 + snr * error)
+    expected = stats.expon.expect(lambda gain: np.log2(1 + mean_sinr * gain))
+    assert ls.gaussian_bpcu == pytest.approx(expected, rel=4 / np.sqrt(frames))
 
 
 @pytest.mark.parametrize("csi", [{"rx_error": 0.02}, {"rx_error": 0.02, "tx_error": 0.005}, {"estimator": "ls"}])

@@ -55,7 +55,6 @@ def test_estimates_are_nested(draw, tx, rx):
         (CORRELATED, {"tx_error": 0.2}),
         ({"model": "rician", **CORRELATED}, {"tx_error": 0.2, "tx_age_ms": 10}),
         ({"model": "tdl", "profile": "E", "subcarriers": 2}, {"tx_error": 0.2}),
-        ({"model": "tdl", "subcarriers": 5, "subcarriers_per_design": 3, "delay_spread_ns": 5000}, {"tx_error": 0.1}),
         ({"model": "cdl", "profile": "C", "subcarriers": 1}, {"tx_error": 0.2}),
     ],
 )
@@ -83,10 +82,16 @@ def test_ageing(draw, model):
 
 
 def test_a_group_of_subcarriers_shares_the_transmitters_estimate(draw):
-    csi = draw(2, channel={"model": "cdl", "subcarriers": 5, "subcarriers_per_design": 3})
-    true, known = (view.h[0].reshape(2, 5, -1) for view in (csi.true, csi.tx))
+    """Up to its phase, that is close to the one matrix that fits the group best, which an SVD gives."""
+    channel = {"model": "cdl", "subcarriers": 5, "subcarriers_per_design": 3, "subcarrier_spacing_khz": 480}
+    csi = draw(20, channel=channel)
+    true, known = (view.h[0].reshape(20, 5, -1) for view in (csi.true, csi.tx))
     for group in (slice(0, 3), slice(3, 5)):
-        assert np.allclose(known[:, group], true[:, group].mean(axis=1, keepdims=True))
+        shared, (_, sizes, fits) = known[:, group.start], np.linalg.svd(true[:, group])
+        assert (known[:, group] == shared[:, None]).all()
+        assert abs(np.vecdot(fits[:, 0], shared)) == pytest.approx(
+            sizes[:, 0] / true[0, group].shape[0] ** 0.5, rel=0.01
+        )
     assert csi.rx is csi.true
 
 

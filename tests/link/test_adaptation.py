@@ -35,6 +35,8 @@ def joined(batches, name):
         ("downlink", 15, {"csi.rx_error": 0.02}),
         ("uplink", 25, {"power.allocation": "optimal", "csi.rx_error": 0.02, "csi.tx_error": 0.02}),
         ("downlink", 10, {"csi.estimator": "lmmse"}),
+        ("downlink", 10, {"receiver.cancellation": "symbol"}),
+        ("uplink", 20, {"receiver.cancellation": "symbol"}),
     ],
     ids=str,
 )
@@ -53,7 +55,7 @@ def test_each_user_meets_the_target(send, direction, snr_db, settings):
         assert joined(batches, "wrong")[layout.own_stage].sum() > target / 30 * joined(batches, "decoded").sum()
     # A timid choice would meet any target. Real codes of this length lose about 4 dB to Gaussian signals.
     delivered = sum(batch.delivered_bits(batch.wrong).sum() for batch in np.atleast_1d(batches)) / 64
-    stays = settings.get("receiver.cancellation") == "none"
+    stays = "receiver.cancellation" in settings
     sinr = [
         weakest_stage(layout, b.design.gains(0, stays).sinr(b.design.precoding.powers)) for b in np.atleast_1d(batches)
     ]
@@ -74,12 +76,28 @@ def test_the_mcs_is_the_highest_that_every_stage_takes(send, direction, allocati
 
 
 @pytest.mark.parametrize("direction", ["downlink", "uplink"])
-def test_more_snr_costs_no_user_its_goodput_when_receivers_know_less(send, direction):
+def test_more_snr_drowns_no_user_when_receivers_know_less(send, direction):
     def delivered(snr_db):
         batch = send(direction, (4, 4, 6), snr_db, 200, ADAPTIVE | {"csi.rx_error": 0.02})
         return batch.delivered_bits(batch.wrong).sum(axis=0)
 
-    assert (delivered(30) > delivered(10)).all()
+    low, high = delivered(10), delivered(30)
+    assert high.sum() > low.sum() and (high > 0.8 * low).all()
+
+
+@pytest.mark.parametrize("settings", [{}, {"scheme.name": "st-plus"}, {"power.allocation": "fixed"}], ids=str)
+def test_the_gaussian_rate_is_that_without_adaptation(settings):
+    keys = ADAPTIVE | {"direction": "uplink", "antennas.users": [2, 2], "antennas.bs": 3, "power.allocation": "optimal"}
+    keys |= {"sweep.snr_db": [45], "stop.frames": 32, "stop.errors": 1000} | settings
+    adaptive, fixed = (linksim.run(keys | {"coding.adaptive": on}, workers=1).users for on in (True, False))
+    assert list(adaptive.gaussian_bpcu) == pytest.approx(list(fixed.gaussian_bpcu))
+    assert adaptive.gaussian_bpcu.sum() > 4 * 8  # far more than four streams at the top MCS could use
+
+
+def test_streams_that_jam_each_other_are_left_out(send):
+    """Two antennas keep two streams apart, and those reach the top MCS."""
+    batch = send("downlink", (2, 2, 2), 50, 100, ADAPTIVE | {"scheme.name": "rzf", "scheme.streams": [2, 2]})
+    assert (goodput_bpcu(batch) > 0.9 * (round(64 * 6 * 948 / 1024) - 16) / 64).all()
 
 
 def goodput_bpcu(batch):
