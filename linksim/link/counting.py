@@ -11,6 +11,7 @@ from linksim.design import Snr
 from linksim.layout import COMMON, Layout
 from linksim.linalg.basis import squared_norms
 from linksim.link.air import OFF, by_choice
+from linksim.link.equaliser import NOTHING
 from linksim.link.frames import FrameBatch, in_any_fade, simulate
 from linksim.link.outage import falls_short, outage_in_order
 from linksim.link.rates import stage_sinr, user_rates_bpcu
@@ -66,7 +67,7 @@ def counts_of(link: Link, batch: FrameBatch, weights: Weights, watch: Stopwatch)
     counts = _stages(batch, weights) | _users(batch, weights) | _gaussian(link, batch, weights)
     counts |= _decodes(link, batch, weights)
     watch.lap("counting")
-    counts |= _propagation(link, batch, weights)
+    counts |= _propagation(link, batch, weights) | _pairing(link, batch, weights)
     watch.lap("propagation counts")
     return counts
 
@@ -254,6 +255,29 @@ def _propagation(link: Link, batch: FrameBatch, weights: Weights) -> Counts:
         "residual_blocks": weights.total(np.stack([batch.k > 0, batch.first_pass_wrong], axis=1)),
         "estimate_miss": weights.total(batch.estimate_miss),
     }
+
+
+def _pairing(link: Link, batch: FrameBatch, weights: Weights) -> Counts:
+    """What the cost of error propagation needs beside the two BLERs."""
+    own = (batch.design.layout.delivers > 0).astype(float)
+    lost = np.stack([own @ batch.wrong, own @ batch.genie_wrong], axis=1)  # (user, real/genie, frame)
+    lost *= 1.0 if weights.each is None else weights.each
+    return {"genie_moments": lost @ lost.mT, "after_cancelling": weights.total(_after_cancelling(link, batch))}
+
+
+def _after_cancelling(link: Link, batch: FrameBatch) -> Mask:
+    """(stage, frame) the blocks from which the receiver may subtract a stream by its own decisions."""
+    layout, policy = batch.design.layout, link.receiver.cancellation
+    same_receiver, before = _same_receiver(layout)
+    if link.receiver.passes > 1:
+        before = same_receiver & ~np.eye(len(before), dtype=bool)
+    else:
+        before &= SCHEDULES[link.receiver.schedule].in_order
+    subtracted = before @ (layout.stage_stream[:, None] == np.arange(len(layout.streams)))  # (stage, stream)
+    subtracted &= ~(layout.foreign & (policy.for_others == NOTHING)) & (not policy.sees_truth)
+    # A later pass makes new combiners, which any stream may reach.
+    reaches = batch.coupled if link.receiver.passes == 1 else batch.choice != OFF
+    return batch.decoded & (reaches & subtracted[:, None]).any(axis=2)
 
 
 def _causes(link: Link, batch: FrameBatch, weights: Weights) -> Counts:

@@ -71,19 +71,21 @@ class _Ledger:
         counts = {
             "harq:trials": np.array(len(blocks)),
             "harq:lost": lost.sum(axis=0),  # (who, user, transmission)
+            "harq:block_errors": self.lost[REAL].sum(axis=0),  # (stage, transmission)
             "harq:lost_moments": _products(lost[:, :IDEAL], blocks[:, None, :, None]),
             "harq:transmissions": transmissions.sum(axis=1),  # (who, user)
             "harq:transmission_moments": _products(transmissions[REAL], blocks),
             "harq:delivered_bits": np.array([*self.delivered_bits, ideal.delivered_bits]).sum(axis=1),  # (who, stage)
             "harq:used_frames": np.array([*self.used_frames, ideal.used_frames]).sum(axis=1)[:, streams],
             "harq:goodput_moments": paid.T @ paid,
+            "genie_moments": _products(lost[:, REAL, :, -1], lost[:, GENIE, :, -1]),
             "bit_moments": _products(self.bit_errors @ own.T, self.bits @ own.T),
         }
         for kind, ideal in self.ideals.items():
             counts |= {
                 f"{kind}s": ideal.lost[..., -1].sum(axis=0),
                 f"{kind}_blocks": ideal.blocks.sum(axis=0),  # not those of the real link, which repeats more
-                f"harq:{kind}s": own @ ideal.lost.sum(axis=0),  # (user, transmission)
+                f"harq:{kind}s": ideal.lost.sum(axis=0),  # (stage, transmission)
                 f"harq:{kind}_moments": _products(ideal.lost[..., -1] @ own.T, ideal.blocks @ own.T),
             }
         return counts
@@ -117,7 +119,7 @@ def _step_counts(link: Link, harq: Harq, step: HarqStep, numbers: Ints, watch: S
     if step.number >= run_frames(harq):
         return counts
     of_frames = counts_of(link, batch, Weights(), watch)
-    kept = {name: each for name, each in of_frames.items() if "outage" not in name}
+    kept = {name: each for name, each in of_frames.items() if "outage" not in name and name != "genie_moments"}
     return kept | {"harq:sent": of_frames["blocks"]} | counts
 
 

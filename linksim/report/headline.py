@@ -46,7 +46,7 @@ def _db(row: Row, name: str) -> str:
 def _needs(run: Run) -> tuple[str, pd.DataFrame]:
     """A row for each curve and user, and columns for each target."""
     table, level = run.tables["cost"], level_of(run)
-    keys, cancels = _varying(run, table, (*LEVELS, level)), not link_charts.has_single_stage([run])
+    keys, cancels = _varying(run, table, (*LEVELS, level)), bool(table["cost_db"].notna().any())
     needed = needed_level([run])
     rows: dict[tuple[str, int], dict[str, str]] = {}
     for row in table.to_dict("records"):

@@ -13,7 +13,7 @@ from linksim.report.region_weights import has_weight_lists, weighted_sum
 from linksim.report.run import Run
 from linksim.report.selection import needed_level
 from linksim.report.text import aligned, cell, with_interval_db
-from linksim.studies.cost import NOT_REACHED, UNTRUSTED
+from linksim.studies.cost import NOT_REACHED, REACHED, UNTRUSTED
 
 _MAX_ROWS = 24
 _NOT_REACHED_CURE = "not reached: sweep further, or see whether `linksim check` predicts a floor."
@@ -106,8 +106,10 @@ def _cost_lines(run: Run) -> list[str]:
         for row in table.iloc[np.sort(telling)].to_dict("records")
     ]
     more = [f"... and {len(table) - len(rows)} more rows in cost.csv."] * (len(table) > len(rows))
-    more += [_NOT_REACHED_CURE] * any(row[-1] == NOT_REACHED for row in rows)
-    return ["", *aligned([header, *rows]), *more, "", *_best_lines(run)] if rows else []
+    more += [_NOT_REACHED_CURE] * any(NOT_REACHED in row[-2:] for row in rows)
+    columns = len(header) - (not any(row[-1] for row in rows))
+    lines = aligned([row[:columns] for row in (header, *rows)])
+    return ["", *map(str.rstrip, lines), *more, "", *_best_lines(run)] if rows else []
 
 
 def _best_lines(run: Run) -> list[str]:
@@ -119,12 +121,17 @@ def _best_lines(run: Run) -> list[str]:
 
 
 def _needed(row: dict[Any, Any], level: str) -> str:
-    return "" if pd.isna(row[level]) else with_interval_db(row, level.removesuffix("_db"), unit="")
+    if pd.isna(row[level]):
+        return "" if row["status"] in (REACHED, UNTRUSTED) else str(row["status"])
+    doubt = ", not trusted" * (row["status"] == UNTRUSTED and pd.isna(row["cost_db"]))
+    return with_interval_db(row, level.removesuffix("_db"), unit="") + doubt
 
 
 def _cost(row: dict[Any, Any]) -> str:
+    """Empty where nothing is cancelled, or the receiver has no crossing."""
     if pd.isna(row["cost_db"]):
-        return "the genie: " * (not pd.isna(row["snr_db"]) and row["status"] != UNTRUSTED) + str(row["status"])
+        lacks_genie = pd.notna(row["snr_db"]) and row["status"] not in (REACHED, UNTRUSTED)
+        return f"the genie: {row['status']}" * lacks_genie
     return with_interval_db(row, "cost") + ", not trusted" * (row["status"] == UNTRUSTED)
 
 

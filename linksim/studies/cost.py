@@ -9,6 +9,7 @@ import pandas as pd
 
 from linksim.arrays import Real
 from linksim.studies.axes import LEVELS, level_key, numbers
+from linksim.studies.pairing import Pairing, correlation
 
 REACHED, NOT_REACHED, BELOW, TOO_FEW = "reached", "not reached", "below the sweep", "too few errors"
 UNTRUSTED = "rests on an untrusted point"
@@ -23,6 +24,7 @@ class _Crossing(NamedTuple):
     level_db: float
     status: str
     missed_db: float = math.nan  # with too few errors, the last level at which the curve is above the target
+    slopes: Real | None = None  # (point,) dB for each unit of BLER there
 
 
 def _crossing(level_db: Real, bler: Real, trusted: Real, target: float) -> _Crossing:
@@ -37,21 +39,39 @@ def _crossing(level_db: Real, bler: Real, trusted: Real, target: float) -> _Cros
         return _Crossing(math.nan, TOO_FEW, float(level_db[at - 1]))
     share = math.log(bler[at - 1] / target) / math.log(bler[at - 1] / bler[at])
     found = float(level_db[at - 1] + share * (level_db[at] - level_db[at - 1]))
-    return _Crossing(found, REACHED if trusted[at - 1] and trusted[at] else UNTRUSTED)
+    slopes = np.zeros(len(bler))
+    slopes[at - 1 : at + 1] = np.array([1 - share, share]) / bler[at - 1 : at + 1]
+    slopes *= (level_db[at] - level_db[at - 1]) / math.log(bler[at - 1] / bler[at])
+    return _Crossing(found, REACHED if trusted[at - 1] and trusted[at] else UNTRUSTED, slopes=slopes)
+
+
+def _gap(curve: dict[str, Real], crossings: Sequence[_Crossing]) -> dict[str, float]:
+    """From the receiver's crossing to the genie's. Each has an interval, where the ends of its points' ones cross."""
+    real, low, high, genie, genie_low, genie_high = (each.level_db for each in crossings)
+    if not curve["cancels"].any() or math.isnan(cost := real - genie):
+        return dict.fromkeys(("cost_db", "cost_low_db", "cost_high_db"), math.nan)
+    together = correlation(
+        Pairing(*(curve[name] for name in Pairing._fields)),
+        np.array([curve["bler"], curve["genie_bler"]]),
+        np.array([crossings[0].slopes, crossings[3].slopes]),
+    )
+
+    def joined(first: float, second: float) -> float:
+        return math.sqrt((first - second) ** 2 + 2 * (1 - together) * abs(first * second))
+
+    down, up = joined(real - low, genie_high - genie), joined(high - real, genie - genie_low)
+    return {"cost_db": cost, "cost_low_db": cost - down, "cost_high_db": cost + up}
 
 
 def _cost(curve: dict[str, Real], along: str, target: float) -> dict[str, float | str]:
     """`curve` has the columns (point,) of one user's curve, by rising level."""
     level_db = curve[_LEVEL]
     crossings = [_crossing(level_db, curve[name], curve[_TRUST[name.startswith("genie")]], target) for name in _CURVES]
-    real, low, high, genie, genie_low, genie_high = (each.level_db for each in crossings)
-    status, genie_status = crossings[0].status, crossings[3].status
-    # Each curve's interval comes from where the ends of its points' intervals cross. Adding the two as if they were
-    # independent is on the safe side: they are measured on the same frames, and err together.
-    down, up = math.hypot(real - low, genie_high - genie), math.hypot(high - real, genie - genie_low)
-    cost = real - genie
+    real, low, high, genie = (each.level_db for each in crossings[:4])
+    status = crossings[0].status
+    genie_status = crossings[3].status if curve["cancels"].any() else status
     row: dict[str, float | str] = {"target_bler": target, "status": genie_status if status == REACHED else status}
-    row |= {"cost_db": cost, "cost_low_db": cost - down, "cost_high_db": cost + up}
+    row |= _gap(curve, crossings)
     if np.ptp(curve["snr_db"]):
         ends = {"db": real, "low_db": low, "high_db": high, "missed_db": crossings[0].missed_db}
         row |= {f"snr_{end}": each for end, each in ends.items()} | {"genie_snr_db": genie}
@@ -78,7 +98,10 @@ def _level_db(curve: pd.DataFrame, along: str, scenario: Mapping[str, Any]) -> p
 def cost_table(
     users: pd.DataFrame, point_columns: Sequence[str], scenario: Mapping[str, Any] | None = None
 ) -> pd.DataFrame:
-    """A row per curve, user and target. `snr_db`, and the key that the curve runs along, say where it crosses."""
+    """A row per curve, user and target. `snr_db`, and the key that the curve runs along, say where it crosses.
+
+    Without the columns of a `Pairing` in `users`, the receiver and the genie are taken as independent.
+    """
     from linksim.scenario.sections.report import ReportSection  # a process that only draws needs no pydantic
 
     scenario = scenario or {}
@@ -87,13 +110,14 @@ def cost_table(
     keys = [column for column in point_columns if column not in (*LEVELS, along)] + ["user"]
     found = numbers(users[along])
     trust = {name: users[name].ne(False) if name in users else True for name in _TRUST}
+    pairing = {name: users.get(name, 1.0 if name == "cancels" else math.nan) for name in Pairing._fields}
     users = users.assign(
-        **trust, ebn0_db=users.get("ebn0_db", math.nan), **{_VALUE: found.values if found else math.nan}
+        **trust, **pairing, ebn0_db=users.get("ebn0_db", math.nan), **{_VALUE: found.values if found else math.nan}
     )
-    rows = []
+    rows, names = [], (*_CURVES, *_TRUST, *LEVELS, _LEVEL, _VALUE, *pairing)
     for _, curve in users.groupby([users[key].map(repr) for key in keys], sort=False):
         curve = curve.assign(**{_LEVEL: _level_db(curve, along, scenario)}).sort_values(_LEVEL)
         if curve[_LEVEL].nunique() > 1:
-            columns = {name: curve[name].to_numpy(float) for name in (*_CURVES, *_TRUST, *LEVELS, _LEVEL, _VALUE)}
+            columns = {name: curve[name].to_numpy(float) for name in names}
             rows += [{key: curve[key].iloc[0] for key in keys} | _cost(columns, along, each) for each in targets]
     return pd.DataFrame(rows, columns=list(dict.fromkeys([*point_columns, along, *_COLUMNS.split()])))

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from linksim import scenario as scenarios
 from linksim.errors import InputError
 from linksim.montecarlo.database import explained
@@ -20,6 +22,7 @@ from linksim.scenario import Scenario
 from linksim.scenario.effects import Command
 from linksim.scenario.sweep import VARIANT
 from linksim.studies import plug_ins, resume, superseded
+from linksim.studies.pairing import Pairing
 from linksim.version import NUMERICS_REVISION
 
 if TYPE_CHECKING:
@@ -59,10 +62,13 @@ class Outcome:
         made = dict(_study(self.command).tables(self.records))
         if self.command == "run":
             from linksim.studies.cost import cost_table
+            from linksim.studies.link.tables import pairing_of
 
+            pairing = np.concatenate([pairing_of(record) for record in self.records], axis=1)
+            users = made["users"].assign(**dict(zip(Pairing._fields, pairing, strict=True)))
             # Adaptation holds the BLER level, so where such a curve crosses a target is chance.
             fixed = [each.meta["target_bler"] is None for each in self.records for _ in each.counts["frame_errors"]]
-            made["cost"] = cost_table(made["users"][fixed], list(self.records[0].labels), self.scenario)
+            made["cost"] = cost_table(users[fixed], list(self.records[0].labels), self.scenario)
         return made
 
     def notes(self) -> list[str]:

@@ -150,6 +150,13 @@ def test_the_ideal_depends_on_no_real_receiver():
     assert plain.outage[1] > 0.4
 
 
+def test_the_first_transmission_of_unequal_streams_has_the_outage_of_the_plain_link():
+    keys = ALONE | {"antennas.users": [2], "antennas.bs": 2, "scheme.name": "oma", "sweep.harq.transmissions": [1, 4]}
+    plain, repeated = run(keys, [5]).harq.query("transmission == 1").itertuples()
+    assert [repeated.outage, repeated.stream_bler] == pytest.approx([plain.outage, plain.bler], abs=0.03)
+    assert repeated.bler < plain.bler - 0.1  # most of the blocks are the strong stream's
+
+
 @pytest.mark.parametrize("versions", [[0], [0, 2, 3]])
 def test_both_ideals_follow_stop_and_wait_in_plain_loops(versions):
     keys = {"antennas.bs": 1, "power.tx_dbm": [20, 20], "channel.distance_m": [1, 1], "coding.modulation": "qpsk"}

@@ -61,14 +61,22 @@ class HarqEstimates(Estimates):
     def _outage_intervals(self) -> dict[str, Array]:
         columns = {}
         for kind in (kind for kind in IDEAL_KINDS if f"harq:{kind}s" in self.counts):
-            lost, moments = self.counts[f"harq:{kind}s"][:, -1], self.counts[f"harq:{kind}_moments"]
+            lost, moments = self.own @ self.counts[f"{kind}s"], self.counts[f"harq:{kind}_moments"]
             columns[f"{kind}_low"], columns[f"{kind}_high"] = self._interval(lost, self._ideal_blocks(kind), moments)
         return columns
 
-    def _outages(self, kind: str) -> Real:
-        """(user, transmission)."""
-        older = self.counts["harq:lost"][IDEAL] * (1.0 if kind == "outage" else np.nan)
-        return ratio(self.counts.get(f"harq:{kind}s", older), self._ideal_blocks(kind)[:, None])
+    def _stream_means(self) -> dict[str, Real]:
+        """By column, (user and transmission,). A stream that repeats more sends fewer blocks, but weighs the same."""
+        if "harq:block_errors" not in self.counts:  # an older store
+            return {"outage": ratio(self.counts["harq:lost"][IDEAL], self._blocks[:, None]).ravel()}
+
+        def mean(lost: str, blocks: str) -> Real:
+            sent = self.own * (self.counts[blocks] > 0)
+            shares = self.counts[f"harq:{lost}"] / np.maximum(self.counts[blocks], 1)[:, None]
+            return ratio(sent @ shares, sent.sum(axis=1, keepdims=True)).ravel()
+
+        outages = {kind: mean(f"{kind}s", f"{kind}_blocks") for kind in IDEAL_KINDS}
+        return outages | {"stream_bler": mean("block_errors", "blocks")}
 
     def bler_interval(self, genie: bool = False) -> Real:
         return self._lost_interval(GENIE if genie else REAL, -1)
@@ -109,7 +117,7 @@ class HarqEstimates(Estimates):
             "bler_low": low,
             "bler_high": high,
             "genie_bler": ratio(lost[GENIE], blocks),
-            **{kind: self._outages(kind).ravel() for kind in IDEAL_KINDS},
+            **self._stream_means(),
             "induced_errors": lost[INDUCED],
             "buffer_errors": lost[IN_BUFFER],
         }

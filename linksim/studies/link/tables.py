@@ -14,6 +14,7 @@ from linksim.studies.link.estimates import Estimates, own_stages, ratio
 from linksim.studies.link.harq_estimates import HarqEstimates
 from linksim.studies.link.outage_estimates import outage_intervals, outage_of
 from linksim.studies.link.weighted import CommonEvents, WeightedEstimates
+from linksim.studies.pairing import Pairing
 
 Columns = dict[str, Any]  # each an array over the rows, or one value for all of them
 
@@ -224,7 +225,8 @@ def _harq(record: Record) -> Columns:
     users = _users(record)
     same = ("blocks", "block_errors", "bler", "bler_low", "bler_high", "genie_bler", "outage", "sic_outage")
     induced = {"induced_errors": found.own @ found.counts["induced_by"].sum(axis=1), "buffer_errors": 0}
-    return {"user": users["user"], "transmission": 1} | {name: users[name] for name in same} | induced
+    once = {"user": users["user"], "transmission": 1} | {name: users[name] for name in same}
+    return once | {"stream_bler": users["bler"]} | induced
 
 
 def _users_beside_harq(record: Record) -> Columns:
@@ -237,6 +239,21 @@ def _users_beside_harq(record: Record) -> Columns:
         if "first_bler" in users
         else users | {"first_bler": users["bler"], **once, "ideal_goodput_bpcu": ideal_bpcu}
     )
+
+
+def pairing_of(record: Record) -> Pairing:
+    """Older stores do not say whether anything was cancelled, so their cost is always given."""
+    found = estimates_of(record)
+    ones, counts = np.ones(len(found.own)), found.counts
+    if "genie_moments" not in counts:
+        return Pairing(ones, *[ones * np.nan] * 4, ones)
+    samples = float(counts.get("harq:trials", found.frames))
+    scale = ratio(samples * ones, (found.own @ found.sums["blocks"]).astype(float) ** 2)
+    real, product, _, genie = found.sums["genie_moments"].reshape(-1, 4).T * scale
+    # One more induced error keeps the interval honest while none has been seen.
+    real = real * (1 + 1 / np.maximum(counts["frame_errors"], 1))
+    cancels = found.own @ counts["after_cancelling"] > 0
+    return Pairing(ones * cancels, ones * samples, real, product, genie, ones * ("units" in counts))
 
 
 def _table(records: list[Record], columns_of: Callable[[Record], Columns]) -> pd.DataFrame:
