@@ -82,10 +82,12 @@ def records_of(batch: FrameBatch, first_frame: int) -> Counts:
     """What only real frames have: the numbers of the failed ones, and how bits vary between them."""
     own = (batch.design.layout.delivers > 0).astype(float)
     bits = np.stack([own @ batch.wrong_bits, own @ (batch.k * batch.decoded)], axis=1)  # (user, wrong/sent, frame)
+    genie_bits = np.stack([own @ batch.genie_wrong_bits, bits[:, 1]], axis=1)
     first = first_frame + batch.frames.start
     failed = {f"{FIRST_PREFIX}failed_{user}": first + np.flatnonzero(each) for user, each in enumerate(bits[:, 0], 1)}
     return failed | {
         "bit_moments": bits @ bits.mT,
+        "genie_bit_moments": genie_bits @ genie_bits.mT,
         "delivered_squares": (batch.delivered_bits(batch.wrong) ** 2).sum(axis=0),
     }
 

@@ -40,7 +40,7 @@ class _Ledger:
         self._own = (self._layout.delivers > 0).astype(np.int64)
         self._open = np.ones((2, trials, streams), bool)  # that receiver would still ask for the block
         self.lost = np.zeros((4, trials, stages, len(harq.versions)), np.int64)  # after each transmission
-        self.blocks, self.bits, self.bit_errors = np.zeros((3, trials, stages), np.int64)
+        self.blocks, self.bits, self.bit_errors, self.genie_bit_errors = np.zeros((4, trials, stages), np.int64)
         self.delivered_bits = np.zeros((2, trials, stages), np.int64)
         self.used_frames, self.transmissions = np.zeros((2, 2, trials, streams), np.int64)
         self.ideals = {kind: IdealHarq(link, harq, trials, kind == "outage") for kind in IDEAL_KINDS}
@@ -61,6 +61,7 @@ class _Ledger:
         self.blocks[rows] += ends
         self.bits[rows] += ends * by_choice((code.k for code in batch.codes), batch.choice[:, streams])
         self.bit_errors[rows] += ends * batch.wrong_bits.T
+        self.genie_bit_errors[rows] += ends * batch.genie_wrong_bits.T
 
     def counts(self) -> Counts:
         own, streams, ideal = self._own, self._layout.stage_stream, self.ideals["outage"]
@@ -80,6 +81,7 @@ class _Ledger:
             "harq:goodput_moments": paid.T @ paid,
             "genie_moments": _products(lost[:, REAL, :, -1], lost[:, GENIE, :, -1]),
             "bit_moments": _products(self.bit_errors @ own.T, self.bits @ own.T),
+            "genie_bit_moments": _products(self.genie_bit_errors @ own.T, self.bits @ own.T),
         }
         for kind, ideal in self.ideals.items():
             counts |= {

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -41,17 +41,20 @@ class Mark:
 
     column: str  # its name in the wide table
     label: str
-    place: Literal["top", "bottom", "point"]
+    place: Literal["top", "bottom", "point", "apart"]  # the last is the line's own marker, without the line
     marker: str
     size: float = 1.3
 
     def look(self, line: Look) -> Look:
+        if self.place == "apart":
+            return replace(line, dashes="")
         return Look(BLACK if self.place == "point" else line.colour, self.marker, "", 1, self.size, False, layer=4)
 
 
 NO_ERROR = Mark("no_error", "no error seen", "bottom", "v")
 OFF = Mark("off", "off: no block sent", "top", "x")
 UNTRUSTED = Mark("untrusted", "not trusted", "point", "o", 2.6)
+FEW_ERRORS = Mark("few_errors", "too few errors", "apart", "")
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,12 @@ class Line:
     interval: tuple[Real, Real] | None = None
     marks: dict[Mark, Array] = field(default_factory=dict)
     scales: bool = True  # whether the axes must hold it
+    all_bars: bool = True  # or only those of the points that stand apart
+
+    @property
+    def apart(self) -> Array:
+        """(point,) true where the estimate is too rough to be part of the curve."""
+        return self.marks.get(FEW_ERRORS, np.zeros(len(self.x), bool))
 
 
 @dataclass(frozen=True)
@@ -188,6 +197,7 @@ def bars(line: Line, y: Axis, bottom: float, top: float) -> list[tuple[Real, Rea
     clean = line.marks.get(NO_ERROR, np.zeros(len(line.x), bool))
     first = clean & ~np.append(False, clean[:-1])
     shown, is_open = np.isfinite(drawn(line, y)), np.isnan(line.interval[0] + line.interval[1])
+    shown &= line.all_bars | line.apart
     low, high = np.fmax(line.interval[0], bottom), np.fmin(line.interval[1], top)
     found = []
     for at, opacity in ((shown & ~is_open, 1.0), (first | shown & is_open, 0.35)):
@@ -199,4 +209,5 @@ def bars(line: Line, y: Axis, bottom: float, top: float) -> list[tuple[Real, Rea
 
 def mark_keys(panels: Sequence[Panel]) -> Keys:
     lines = (line for panel in panels for line in panel.lines)
-    return {mark.label: mark.look(Look()) for line in lines for mark, at in line.marks.items() if at.any()}
+    marks = (mark for line in lines for mark, at in line.marks.items() if at.any() and mark.marker)
+    return {mark.label: mark.look(Look()) for mark in marks}

@@ -120,14 +120,16 @@ class _Pen:
             style["linewidth"] *= 0.35
         every = -(-len(y) // _MOST_MARKERS) if line.look.dashes else 1
         marked = slice(1, -1) if chart.paths else every  # a region's ends on the axes are no computed points
-        add(line.x, y, style | {"markevery": marked, "gid": f"{line.column}: {line.name}"})
+        add(
+            line.x, np.where(line.apart, np.nan, y), style | {"markevery": marked, "gid": f"{line.column}: {line.name}"}
+        )
         for x, ends, opacity in bars(line, panel.y, *y_limits):
             add(x, ends, {"color": style["color"], "linewidth": 0.7, "alpha": opacity, "marker": "", "linestyle": "-"})
         for mark, at in line.marks.items():
             if not at.any():
                 continue
             sign = self.style(mark.look(line.look)) | {"gid": mark.column}
-            if mark.place == "point":
+            if mark.place in ("point", "apart"):
                 add(line.x[at], y[at], sign)
             else:
                 edge = {"transform": axes.get_xaxis_transform(), "clip_on": False}

@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from linksim.arrays import Array, Real
 from linksim.errors import InputError
 from linksim.report import labels, link_notes, words
 from linksim.report.chart import (
     BLACK,
+    FEW_ERRORS,
     GREY,
     NO_ERROR,
     OFF,
@@ -28,13 +30,15 @@ from linksim.report.chart import (
 from linksim.report.choice import Choice
 from linksim.report.curves import Sweep, X, relabelled, sweep
 from linksim.report.run import Run
-from linksim.report.selection import with_keys
+from linksim.report.selection import values_left
 from linksim.report.text import cell
 from linksim.report.user_panels import Trace, arrange
 from linksim.scenario.fields import nearest
 from linksim.studies.axes import LEVELS
 
 _MOST_WITH_OUTAGE = 3  # curves in a panel
+_WIDEST_JOINED = 10.0  # the ratio of the ends of a point's interval
+FEWEST_JOINED = 4  # independent errors, which give an interval of that width
 _REFERENCE_MARKERS = ("x", "s", "D", "^", "1", "p", "<", ">")
 _DASHES = {"--": "Dashed", ":": "Dotted"}
 _CLOSED_FORMS = {
@@ -79,8 +83,12 @@ _SIC_OUTAGE = _dotted(
     "outage, one SIC pass",
     "the blocks that ideal codes with Gaussian signals lose in one pass of SIC, where a failed stream stays as noise",
 )
-_OUTAGE = _dotted("outage", "outage, perfect SIC", "the blocks that ideal codes would lose with perfect SIC")
-_IDEAL_HARQ = _dotted("ideal_goodput_bpcu", "ideal HARQ", "ideal codes of the same rates, with perfect SIC")
+_OUTAGE = _dotted(
+    "outage", "outage, perfect SIC", "the blocks that ideal codes with Gaussian signals lose with perfect SIC"
+)
+_IDEAL_HARQ = _dotted(
+    "ideal_goodput_bpcu", "ideal HARQ", "ideal codes of the same rates, with Gaussian signals and perfect SIC"
+)
 _GAUSSIAN = _dotted("gaussian_bpcu", "Gaussian rate", "the Gaussian rate at the same powers")
 
 
@@ -108,29 +116,45 @@ def quantity(runs: Sequence[Run], table: str, name: str) -> str:
     raise InputError(f'y = "{name}" is none of {", ".join(known)}.{nearest(name, known)}')
 
 
+def _interval(rows: pd.DataFrame, column: str) -> tuple[Real, Real] | None:
+    low, high = (re.sub("(_bpcu)?$", rf"_{end}\1", column, count=1) for end in ("low", "high"))
+    return (rows[low].to_numpy(float), rows[high].to_numpy(float)) if _has(rows, low) and _has(rows, high) else None
+
+
+def _has_few_errors(rows: pd.DataFrame, column: str) -> Array:
+    """(row,) for an error rate. Wrong bits come in blocks, so a BER goes by its BLER."""
+    y, column = rows[column].to_numpy(float), re.sub("ber$", "bler", column)
+    if column.startswith("exact_"):
+        return np.zeros(len(y), bool)
+    if interval := _interval(rows, column):
+        return (y > 0) & (interval[1] > _WIDEST_JOINED * interval[0])
+    # Without an interval the count decides, but a weighted estimate has none.
+    errors = (rows[column] * rows["blocks"]).to_numpy(float).round(6)
+    return (y > 0) & (errors < FEWEST_JOINED) & ("trusted" not in rows)
+
+
 def line_of(rows: pd.DataFrame, column: str, name: str, look: Look, choice: Choice) -> Line:
     """An estimate, with its interval and marks. Counts say nothing about it: it may be a weighted one."""
-    y, ends = (
-        rows[column].to_numpy(float),
-        [re.sub("(_bpcu)?$", rf"_{end}\1", column, count=1) for end in ("low", "high")],
-    )
-    interval = None
-    if choice.shows("intervals") and all(_has(rows, end) for end in ends):
-        interval = rows[ends[0]].to_numpy(float), rows[ends[1]].to_numpy(float)
+    y, interval = rows[column].to_numpy(float), _interval(rows, column) if choice.shows("intervals") else None
     of_genie = column.startswith("genie_") and "genie_trusted" in rows
     marks = {UNTRUSTED: link_notes.untrusted(rows, "genie_trusted" if of_genie else "trusted") & (y > 0)}
     if is_error_rate(column):
+        marks[FEW_ERRORS] = _has_few_errors(rows, column)
         marks[OFF] = rows["blocks"].to_numpy() == 0
         if choice.shows("bounds"):
             marks[NO_ERROR] = y == 0
     return Line(column, name, look, rows[X].to_numpy(float), y, interval, marks)
 
 
-def reading_of_marks(keys: Keys, intervals: bool) -> list[str]:
+def reading_of_marks(panels: Sequence[Panel]) -> list[str]:
+    keys, lines = mark_keys(panels), [line for panel in panels for line in panel.lines]
+    intervals = any(line.interval for line in lines)
     said = ["Bars are 95% intervals."] * intervals
     if NO_ERROR.label in keys:
         bound = "; the faint bar over the first one ends at its upper bound" * intervals
         said.append(f"A triangle on the lower edge is a point without errors{bound}.")
+    if any(line.apart.any() for line in lines):
+        said.append("A point whose interval spans more than a decade has too few errors to be joined to its curve.")
     if UNTRUSTED.label in keys:
         said.append("A ringed point failed the checks of rare-event sampling, and may be far off.")
     return said
@@ -143,6 +167,8 @@ def _kinds(runs: Sequence[Run], rows: pd.DataFrame, column: str, crowd: int, cho
         kinds.append(_genie(f"genie_{column}"))
     # Adaptive codes, HARQ and older stores have only the outage with perfect SIC, and one figure draws one kind.
     outage = _SIC_OUTAGE if (rows["sic_outage"].notna() | rows["outage"].isna()).all() else _OUTAGE
+    if values_left(runs, "receiver.cancellation") == {"genie"}:
+        outage = _OUTAGE
     has_room = _has(rows, "exact_outage") or crowd <= _MOST_WITH_OUTAGE
     is_a_curve = bool(rows[outage.column].between(0, 1, inclusive="neither").any())  # a step without fading
     if column == "bler" and choice.shows("outage", has_room and is_a_curve):
@@ -155,12 +181,7 @@ def _kinds(runs: Sequence[Run], rows: pd.DataFrame, column: str, crowd: int, cho
 
 def is_uncoded(runs: Sequence[Run]) -> bool:
     """At every point."""
-    return all(_codes(run) == {"none"} for run in runs)
-
-
-def _codes(run: Run) -> set[str]:
-    """Of the points that `where` has left."""
-    return set(with_keys(run, "users", ["coding.code"])["coding.code"])
+    return values_left(runs, "coding.code") == {"none"}
 
 
 def _has(rows: pd.DataFrame, column: str) -> bool:
@@ -176,12 +197,11 @@ def _lines(trace: Trace, kinds: Sequence[_Kind], lone: bool, choice: Choice) -> 
             lines.append(Line(exact, trace.name, thin, x, trace.rows[exact].to_numpy(float), scales=False))
             if trace.rows[exact].notna().all():  # a line through the simulated points would hide it
                 look = replace(look, dashes="", size=1.15)
-        if kind is kinds[0]:
-            lines.append(line_of(trace.rows, kind.column, trace.name, look, choice))
-        else:
-            y = trace.rows[kind.column].to_numpy(float)
-            doubted = link_notes.untrusted(trace.rows, "genie_trusted") & kind.column.startswith("genie_") & (y > 0)
-            lines.append(Line(kind.column, trace.name, look, x, y, marks={UNTRUSTED: doubted}))
+        line, of_genie = line_of(trace.rows, kind.column, trace.name, look, choice), kind.column.startswith("genie_")
+        if kind is not kinds[0]:  # the edges of the axes are kept for the main curve's marks
+            kept = (FEW_ERRORS, UNTRUSTED) if of_genie and "genie_trusted" in trace.rows else (FEW_ERRORS,)
+            line = replace(line, marks={mark: at for mark, at in line.marks.items() if mark in kept}, all_bars=of_genie)
+        lines.append(line)
     return lines
 
 
@@ -259,10 +279,14 @@ def chart(runs: Sequence[Run], choice: Choice, page: int, name: str, column: str
     reading = [f"{words.capitalised(words.noun(named))} against {words.noun(swept.axis.column)}."]
     reading += [_reading(kind, keys[kind.label]) for kind in kinds[1:]]
     reading += [f"Thin lines: the {_closed_form(lines)}."] * (_closed_form(lines) in keys)
-    explained = reading_of_marks(keys, any(line.interval for line in lines))
+    explained = reading_of_marks(panels)
     cautions = link_notes.paging(name, page, layout.pages)
     if log:
         cautions += link_notes.unequal_payloads([trace.rows for trace in layout.traces])
+    if kinds[-1].dashes == ":" and (ends := _interval(swept.rows, column)):
+        ideal = swept.rows[kinds[-1].column].to_numpy(float)
+        if (ends[1] < ideal if log else ends[0] > ideal).any():
+            cautions.append(link_notes.beaten(runs, "outage" if log else kinds[-1].label))
     notes = [*explained, *(link_notes.streams_off(runs)), *labels.standing_notes(runs, swept.axis.column)]
     wording = Wording(labels.title(runs, *swept.fixed), " ".join(reading), notes, cautions)
     return Chart(swept.axis, panels, layout.columns, [layout.keys, keys], wording, shared_y=log, pages=layout.pages)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from linksim.arrays import Array
 from linksim.report.run import Run
+from linksim.report.selection import values_left
 from linksim.report.text import cell
 
 _SAME_PAYLOAD = 0.02  # block sizes are rounded, and each stream has its own CRC
@@ -34,6 +35,28 @@ def unequal_payloads(users: Sequence[pd.DataFrame]) -> list[str]:
     ]
     named = ", ".join(found[:_MOST_NAMED]) + ", and so on" * (len(found) > _MOST_NAMED)
     return [f"The payloads differ: {named}."] if found else []
+
+
+def beaten(runs: Sequence[Run], ideal: str) -> str:
+    """Why a real link does better than the curve that is named `ideal`."""
+
+    def differs(key: str, usual: object) -> bool:
+        return bool(values_left(runs, f"receiver.{key}") - {usual, None})
+
+    reasons = {
+        "QAM interference can do less harm than Gaussian": True,
+        "the demapper knows the interferer's constellation": "joint" in values_left(runs, "receiver.demapper"),
+        "soft or sliced symbols cancel part of a failed stream": bool(
+            {"soft", "symbol"} & values_left(runs, "receiver.cancellation")
+        ),
+        "later passes try again with MMSE combiners": differs("passes", 1),
+        "the parallel schedule has MMSE combiners": differs("schedule", "successive"),
+        "the simulation has no receiver.residual_factor": differs("residual_factor", 0),
+    }
+    return (
+        f"The {ideal} is no bound here. It is that of Gaussian signals in one pass behind the scheme's combiners, "
+        f"while {'; '.join(reason for reason, holds in reasons.items() if holds)}."
+    )
 
 
 def paging(name: str, page: int, pages: int) -> list[str]:

@@ -108,13 +108,14 @@ def _line(line: Line, panel: Panel, bottom: float, top: float, is_path: bool) ->
     if panel.y.log:  # far outside the axes, TeX's lengths overflow
         y = np.where(y > bottom * (bottom / top) ** 3, y, np.nan)
     corners = f", mark indices={{{','.join(map(str, range(2, len(y)))) or 0}}}" * is_path
-    found = _plot(_style(line.look) + corners, line.x, y, latex.escaped(f"{line.column} {line.name}", with_macro=False))
+    name = latex.escaped(f"{line.column} {line.name}", with_macro=False)
+    found = _plot(_style(line.look) + corners, line.x, np.where(line.apart, np.nan, y), name)
     for x, ends, opacity in bars(line, panel.y, bottom, top):
         found += _plot(_style(Look(line.look.colour, width=0.6, opacity=opacity)), x, ends, "95% intervals")
     # A marker on the very edge may be rounded off the axes.
     inside = (bottom * 1.01, top / 1.01) if panel.y.log else np.interp([1e-3, 0.999], [0, 1], [bottom, top])
     for mark, at in line.marks.items():
-        values = y[at] if mark.place == "point" else np.full(at.sum(), inside[int(mark.place == "top")])
+        values = y[at] if mark.place in ("point", "apart") else np.full(at.sum(), inside[int(mark.place == "top")])
         found += _plot(_style(mark.look(line.look)), line.x[at], values, mark.label)
     return found
 

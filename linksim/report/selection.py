@@ -35,6 +35,11 @@ def with_keys(run: Run, table: str, keys: Sequence[str]) -> pd.DataFrame:
     return rows.assign(**{key: [_as_cell(run.setting(key, variant)) for variant in variants] for key in lacking})
 
 
+def values_left(runs: Sequence[Run], key: str) -> set[Any]:
+    """That a key takes at the points that `where` has left."""
+    return {value for run in runs for value in with_keys(run, "users", [key])[key]}
+
+
 def level_of(run: Run) -> str:
     return level_key(run.tables[run.main_table], run.point_columns, run.scenario)
 

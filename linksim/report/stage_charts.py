@@ -9,6 +9,7 @@ import pandas as pd
 from linksim.report import labels, link_notes, sizes, words
 from linksim.report.chart import (
     BLACK,
+    FEW_ERRORS,
     MARKERS,
     SERIES,
     UNTRUSTED,
@@ -25,7 +26,7 @@ from linksim.report.chart import (
 )
 from linksim.report.choice import Choice
 from linksim.report.curves import Sweep, X, in_even_parts, page_of, relabelled, sweep
-from linksim.report.link_charts import is_error_rate, is_uncoded, line_of, quantity, reading_of_marks
+from linksim.report.link_charts import FEWEST_JOINED, is_error_rate, is_uncoded, line_of, quantity, reading_of_marks
 from linksim.report.run import Run
 from linksim.report.user_panels import chosen_users
 
@@ -102,7 +103,7 @@ def error_rates(runs: Sequence[Run], choice: Choice, page: int) -> Chart:
         f"{words.capitalised(words.noun(column))} of each stage: one receiver decoding one stream. "
         "A receiver that cancels another user's stream has a stage for it too."
     )
-    notes = reading_of_marks(marks, any(line.interval for panel in panels for line in panel.lines))
+    notes = reading_of_marks(panels)
     notes += link_notes.streams_off(runs) + labels.standing_notes(runs, swept.axis.column)
     wording = Wording(labels.title(runs, *swept.fixed), reading, notes, link_notes.paging("stages", page, len(parts)))
     columns = receivers if by_receiver else sizes.columns_for(len(panels), choice)
@@ -138,8 +139,9 @@ def residuals(runs: Sequence[Run], choice: Choice, page: int) -> Chart:
         x, look, doubt = rows[X].to_numpy(float), series(at), link_notes.untrusted(rows)
         mean, given = (rows[column].to_numpy(float) for column in ("residual", "residual_given_error"))
         few = (rows["failed_decodes"] < HANDFUL).to_numpy() & np.isfinite(given)
-        overall.append(Line("residual", name, look, x, mean, marks={UNTRUSTED: doubt & (mean > 0)}))
-        failed.append(Line("residual_given_error", name, look, x, given, marks={_FEW: few}))
+        apart = rows["failed_decodes"].between(1, FEWEST_JOINED - 1).to_numpy()
+        overall.append(Line("residual", name, look, x, mean, marks={UNTRUSTED: doubt & (mean > 0), FEW_ERRORS: apart}))
+        failed.append(Line("residual_given_error", name, look, x, given, marks={_FEW: few, FEW_ERRORS: apart}))
         for column, (label, dashes) in _LEVELS.items():
             if rows[column].any():
                 levels[label] = Look(BLACK, dashes=dashes)
@@ -150,6 +152,8 @@ def residuals(runs: Sequence[Run], choice: Choice, page: int) -> Chart:
         Panel("Given a failed decode", Axis("residual", "Share of the power left", from_zero=True), failed),
     ]
     notes = ["A line is the mean over all stages."] * (not per_stage) + labels.standing_notes(runs, swept.axis.column)
+    if any(line.apart.any() for line in overall):
+        notes.append(f"A point from fewer than {FEWEST_JOINED} failed decodes is not joined to its curve.")
     cautions = link_notes.paging("residual", page, len(parts))
     wording = Wording(labels.title(runs, *swept.fixed), _RESIDUAL_READING, notes, cautions)
     legends = [{name: series(at) for at, name in enumerate(traces)}, levels | mark_keys(panels)]

@@ -1,12 +1,13 @@
 """Counts become tables. They need the stored records alone."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from linksim.arrays import Array, Ints
+from linksim.arrays import Array, Ints, Real
 from linksim.link.counting import OUTAGE_KINDS
 from linksim.montecarlo.job import FIRST_PREFIX, Counts, Record
 from linksim.rare.search import Search
@@ -114,6 +115,20 @@ def _streams(record: Record) -> Columns:
     return {name: values[decoded] for name, values in columns.items()}
 
 
+def _genie_ber_interval(found: Estimates) -> Real:
+    """The receiver's rule on the genie's counts. NaN where some are missing, as in an older store."""
+    twins = {
+        name: name.replace("bit_", "genie_bit_") for name in found.counts if "bit_" in name and "genie" not in name
+    }
+    if not set(twins.values()) <= set(found.counts):
+        return np.full((2, len(found.own)), np.nan)
+    counts = found.counts | {name: found.counts[twin] for name, twin in twins.items()}
+    low, high = replace(found, counts=counts).ber_interval()
+    # Without an error, the upper end follows from that of the BLER, which must be the genie's.
+    unseen = ratio(found.bler_interval(genie=True)[1], found.bler_interval()[1])
+    return np.array([low, np.where(found.own @ counts["bit_errors"] > 0, high, high * unseen)])
+
+
 def _users(record: Record) -> Columns:
     found, meta = estimates_of(record), record.meta
     counts, sums, own = found.counts, found.sums, found.own
@@ -146,6 +161,7 @@ def _users(record: Record) -> Columns:
         "ber_low": ber_low,
         "ber_high": ber_high,
         "genie_ber": found.rate("genie_bit_errors", "bits"),
+        **dict(zip(("genie_ber_low", "genie_ber_high"), _genie_ber_interval(found), strict=True)),
         "goodput_low_bpcu": goodput_low,
         "goodput_high_bpcu": goodput_high,
         **{name: sums.get(name, np.nan) / found.weight for name in ("decodes", "serial_decodes")},

@@ -2,6 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import linksim
+from linksim.report.summary import summary
 from linksim.studies.cost import cost_table
 
 STAGE = ["receiver", "user", "stream"]
@@ -98,6 +100,37 @@ def test_the_cost_is_the_distance_between_the_curves():
         [12.5, 2.5 - half_width, 2.5, 2.5 + half_width]
     )
     assert missed["status"] == "not reached" and np.isnan(missed["cost_db"])
+
+
+SHORT = {"direction": "downlink", "antennas.bs": 1, "antennas.users": 1, "coding.symbols": 32, "coding.rate": 0.5}
+SHORT |= {"coding.modulation": "qpsk", "channel.distance_m": [250, 150], "report.target_blers": 0.1}
+SHORT |= {"sweep.snr_db": [6, 12, 18, 24], "stop.frames": 512, "stop.errors": 10**9}
+
+
+@pytest.mark.parametrize(
+    ("keys", "has_cost"),
+    [
+        ({}, [False, True]),
+        ({"scheme.name": "oma", "antennas.users": 2, "antennas.bs": 2, "scheme.streams": 2}, [False, False]),
+        ({"receiver.cancellation": "none", "receiver.demapper": "joint"}, [False, False]),
+        ({"receiver.schedule": "parallel", "receiver.demapper": "joint"}, [False, False]),
+        ({"direction": "uplink", "antennas.bs": 2, "receiver.passes": 2, "sweep.snr_db": [-3, 5, 13]}, [True, True]),
+    ],
+)
+def test_there_is_a_cost_only_where_something_is_cancelled(keys, has_cost):
+    result = linksim.run(SHORT | {"sweep.snr_db": [6, 12, 18, 24, 30]} | keys, workers=1)
+    assert result.cost.snr_db.notna().all() and result.cost.cost_db.notna().tolist() == has_cost
+    assert ("error propagation costs" in summary(result)) == any(has_cost)
+
+
+def test_the_paired_interval_holds_the_cost_and_is_much_narrower():
+    result = linksim.run(SHORT | {"power.far_share": 0.72, "sweep.seed": range(30)}, workers=1)
+    pooled = result.users.groupby(["scheme", "snr_db", "user"], as_index=False).mean(numeric_only=True)
+    truth = cost_table(pooled, ["scheme", "snr_db"], result.scenario).cost_db[1]
+    unpaired = cost_table(result.users, ["scheme", "snr_db", "seed"], result.scenario)
+    paired, unpaired = (table.query("user == 2") for table in (result.cost, unpaired))
+    assert ((paired.cost_low_db <= truth) & (truth <= paired.cost_high_db)).sum() >= 26  # 98% of such runs, at 95%
+    assert ((paired.cost_high_db - paired.cost_low_db) / (unpaired.cost_high_db - unpaired.cost_low_db)).mean() < 0.5
 
 
 def test_adaptive_curves_have_no_cost_in_db(run):
