@@ -36,7 +36,11 @@ def test_the_picture_the_wide_table_and_the_pgfplots_file_hold_the_tables_number
     for user, axes in enumerate(figure.axes, 1):
         rows = swept.users.query(f"user == {user}").sort_values("snr_db")
         for column in ("bler", "genie_bler", "sic_outage"):
-            np.testing.assert_array_equal(drawn(axes, column), rows[["snr_db", column]].replace({column: {0: np.nan}}))
+            expected = rows[["snr_db", column]].replace({column: {0: np.nan}}).to_numpy(copy=True)
+            few = (rows[column] * rows["blocks"]).between(0.5, 3.5).to_numpy()
+            assert all(point in drawn(axes, "few_errors").tolist() for point in expected[few].tolist())
+            expected[few, 1] = np.nan
+            np.testing.assert_array_equal(drawn(axes, column), expected)
             assert f"(5,{rows[column].iloc[0]:.6g})" in figure.pgfplots
         for column in ("bler", "bler_low", "bler_high", "genie_bler"):
             assert figure.data[f"{column}: user {user}"].tolist() == rows[column].tolist()
