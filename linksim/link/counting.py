@@ -202,12 +202,12 @@ def _outage_counts(link: Link, batch: FrameBatch, weights: Weights, with_sic_bpc
 
 
 def _gaussian(link: Link, batch: FrameBatch, weights: Weights) -> Counts:
-    """What Gaussian signals would do on the same draws, at the same powers."""
+    """What Gaussian signals would do on the same draws. Their rates are those before powers are fitted to an MCS."""
     design, layout, receiver = batch.design, batch.design.layout, link.receiver
     precoding = design.precoding
     rates_bpcu = with_sic_bpcu = stage_rates_bpcu(link, design.sinr(receiver.residual_factor))
-    if receiver.other_user_is_noise:
-        rates_bpcu = stage_rates_bpcu(link, stage_sinr(design, receiver))
+    if batch.unadapted or receiver.other_user_is_noise:
+        rates_bpcu = stage_rates_bpcu(link, stage_sinr(batch.unadapted() if batch.unadapted else design, receiver))
     carried = squared_norms(precoding.beams[:: link.fades].mT) > 0
     if not carried.all():  # in the first fade, which nearly always settles it
         carried = in_any_fade(precoding.has_beam, link.fades)
