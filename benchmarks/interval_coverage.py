@@ -24,7 +24,7 @@ LEAST_COVERAGE = 0.93
 FILE_RUNS, FILE_FRAMES, TRUE_FRAMES = 200, 2048, 400_000
 LEAST_FILE_COVERAGE = 0.90  # three standard errors below 95%
 _KINDS = {"genie": "genie", "bler": "BLER", "ber": "BER", "outage": "outage", "goodput": "goodput"}
-_KINDS |= {"transmissions": "transmissions"}
+_KINDS |= {"transmissions": "transmissions", "snr": "SNR", "ebn0": "SNR", "cost": "cost"}
 
 
 @dataclass(frozen=True)
@@ -115,6 +115,7 @@ class FileCase:
 
 _ONE_USER = {"direction": "downlink", "antennas.bs": 1, "antennas.users": [1], "coding.symbols": 64}
 _TWO_USERS = {"direction": "uplink", "antennas.bs": 2, "antennas.users": [2, 1], "channel.distance_m": [100, 80]}
+_CURVE = {"sweep.snr_db": [2, 7, 12, 17], "report.target_blers": [0.1]}
 _REGION = {"antennas.users": [1, 1], "region.schemes": ["st"], "region.weights": [0.7], "sweep.snr_db": [10]}
 FILE_CASES = {
     "400 draws, BLER 0.4": FileCase(400, {"sweep.snr_db": [4]}),
@@ -125,6 +126,7 @@ FILE_CASES = {
     "100 draws, uncoded": FileCase(100, {"sweep.snr_db": [15], "coding.code": "none"}),
     "100 draws, adaptive": FileCase(100, {"sweep.snr_db": [12], "coding.adaptive": True}),
     "100 draws, two users with SIC": FileCase(100, _TWO_USERS | {"sweep.snr_db": [8]}),
+    "100 draws, a curve with SIC": FileCase(100, _TWO_USERS | _CURVE),
     "100 draws, HARQ": FileCase(100, {"sweep.snr_db": [2], "harq.transmissions": 3}),
     "100 draws, HARQ on one fade": FileCase(100, {"sweep.snr_db": [2], "harq.transmissions": 2, "harq.fading": "same"}),
     "100 draws, noise decides (K = 30 dB)": FileCase(100, {"sweep.snr_db": [2]}, k_factor_db=30),
@@ -154,7 +156,7 @@ def _intervals(case, keys, frames):
         )
     tables = linksim.run(keys | {"stop.frames": frames, "stop.errors": frames}, workers=1).tables
     parts = []
-    for table in (tables[name] for name in ("users", "streams", "harq") if name in tables):
+    for table in (tables[name] for name in ("users", "streams", "harq", "cost") if len(tables.get(name, ()))):
         for low in table.filter(like="_low"):
             name, high = low.replace("_low", ""), low.replace("_low", "_high")
             kind = next(kind for word, kind in _KINDS.items() if word in name)
@@ -163,16 +165,16 @@ def _intervals(case, keys, frames):
 
 
 def file_coverage(case, runs):
-    """By kind of interval, the least share of runs in which one holds the truth."""
+    """By kind of interval, the least share of a column's intervals that hold the truth."""
     model = {} if case.k_factor_db is None else {"channel.model": "rician", "channel.k_factor_db": case.k_factor_db}
-    truth, held = _intervals(case, model, TRUE_FRAMES), 0
+    truth, held, printed = _intervals(case, model, TRUE_FRAMES), 0, 0
     for seed in range(runs):
         linksim.register_channel("few", _draws(case, np.random.default_rng(seed)))
         # The file's power is part of its luck, so it is not normalised.
         found = _intervals(case, {"channel.model": "few", "seed": seed}, FILE_FRAMES)
-        held += (found.low <= truth.value) & (truth.value <= found.high)
-    printed = truth.low.notna()
-    return (held[printed] / runs).groupby(truth.kind).min()
+        held += ~(found.low > truth.value) & ~(found.high < truth.value)  # an end that is not given is open
+        printed += found.low.notna() | found.high.notna()
+    return (1 - (runs - held) / printed)[truth.low.notna()].groupby(truth.kind).min()
 
 
 def files(runs=FILE_RUNS):
