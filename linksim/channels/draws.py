@@ -12,6 +12,7 @@ from typing import Any, TypeAlias, cast
 import numpy as np
 
 from linksim.arrays import Array, Complex, Ints
+from linksim.channels.phases import in_phase
 from linksim.errors import InputError
 
 PIECE_ENTRIES = 1 << 21
@@ -104,10 +105,10 @@ def group_means(h: Complex, fades: int, size: int) -> tuple[Array, Array]:
 
 
 def share_in_group_means(h: Draws, fades: int, size: int) -> float:
-    """The share of the power that is left if each fade is replaced by its group's mean."""
+    """The share of the power that is left if each fade is replaced by its group's mean, taken in phase."""
     kept = whole = 0.0
     for piece in pieces(h, fades):
-        means, sizes = group_means(piece, fades, size)
+        means, sizes = group_means(in_phase(piece, fades, size), fades, size)
         kept, whole = kept + _energy(means * np.sqrt(sizes)), whole + _energy(piece)
     return min(1.0, _rounded(kept / whole)) if whole else 1.0
 

@@ -15,6 +15,7 @@ from linksim.linalg.compiled import uncompiled
 from linksim.link import harq
 from linksim.link.counting import count_unit
 from linksim.link.harq_counting import count_trials
+from linksim.link.outer_loop import calibrated
 from linksim.link.settings import FixedCoding, Harq
 from linksim.link.spec import Link, fill_cache, ready_coding
 from linksim.montecarlo.job import PILOT, Counts, Job
@@ -39,7 +40,8 @@ _REHEARSED = ("linksim.link", "linksim.phy")  # what their kernels write decides
 
 def link_of(point: Point) -> Link:
     coding = ready_coding(schemes.layout(point.scheme), point.coding)
-    return Link(point.scheme, point.rule, point.snr, coding, point.receiver, point.channel.fades, point.harq)
+    link = Link(point.scheme, point.rule, point.snr, coding, point.receiver, point.channel.fades, point.harq)
+    return calibrated(link, point.channel)
 
 
 def sampler_of(point: Point) -> Sampler:

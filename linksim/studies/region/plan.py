@@ -97,7 +97,7 @@ def _job(number: int, point: Point, choice: RegionChoice, curve: RegionCurve) ->
     if curve.signalling == "coded":
         from linksim.studies.region.coded import Coded
 
-        coded = Coded(curve)
+        coded = Coded(curve, point.channel)
 
     def task(unit: int, frames: int) -> Callable[[], Counts]:
         channel = point.channel.unit(curve.seed, unit, unit_frames)
