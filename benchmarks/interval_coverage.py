@@ -114,8 +114,8 @@ class FileCase:
 
 
 _ONE_USER = {"direction": "downlink", "antennas.bs": 1, "antennas.users": [1], "coding.symbols": 64}
-_TWO_USERS = {"direction": "uplink", "antennas.bs": 2, "antennas.users": [2, 1], "channel.distance_m": [100, 80]}
-_CURVE = {"sweep.snr_db": [2, 7, 12, 17], "report.target_blers": [0.1]}
+_TWO_USERS = {"direction": "uplink", "antennas.bs": 2, "antennas.users": [1, 1], "channel.distance_m": [100, 50]}
+_CURVE = {"sweep.snr_db": [0, 4, 8, 12, 16], "report.target_blers": [0.1]}
 _REGION = {"antennas.users": [1, 1], "region.schemes": ["st"], "region.weights": [0.7], "sweep.snr_db": [10]}
 FILE_CASES = {
     "400 draws, BLER 0.4": FileCase(400, {"sweep.snr_db": [4]}),
@@ -125,8 +125,7 @@ FILE_CASES = {
     "400 draws, 4 fades a frame": FileCase(400, {"sweep.snr_db": [5], "channel.blocks": 4}),
     "100 draws, uncoded": FileCase(100, {"sweep.snr_db": [15], "coding.code": "none"}),
     "100 draws, adaptive": FileCase(100, {"sweep.snr_db": [12], "coding.adaptive": True}),
-    "100 draws, two users with SIC": FileCase(100, _TWO_USERS | {"sweep.snr_db": [8]}),
-    "100 draws, a curve with SIC": FileCase(100, _TWO_USERS | _CURVE),
+    "100 draws, two users with SIC, 5 SNRs": FileCase(100, _TWO_USERS | _CURVE),
     "100 draws, HARQ": FileCase(100, {"sweep.snr_db": [2], "harq.transmissions": 3}),
     "100 draws, HARQ on one fade": FileCase(100, {"sweep.snr_db": [2], "harq.transmissions": 2, "harq.fading": "same"}),
     "100 draws, noise decides (K = 30 dB)": FileCase(100, {"sweep.snr_db": [2]}, k_factor_db=30),
