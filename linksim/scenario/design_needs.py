@@ -104,5 +104,6 @@ def superposes(point: "Settings") -> str | None:
 
 several_users = that(lambda point: len(point.antennas.users) > 1, "there is only one user")
 several_groups = that(
-    lambda point: len(point.scheme.groups or default_groups(len(point.antennas.users))) > 1, "there is only one group"
+    lambda point: len(point.scheme.groups or default_groups(point.antenna_counts, "time")) > 1,
+    "there is only one group",
 )

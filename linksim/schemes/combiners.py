@@ -32,8 +32,20 @@ def triangular(layout: Layout, receiver: Receiver, seen: Arrival, powers: Real) 
 
 
 def zero_forcing(layout: Layout, receiver: Receiver, seen: Arrival, powers: Real) -> Complex:
-    """A stage hears no other stream of its user."""
-    return _user_by_user(layout, receiver, seen, dual_basis)
+    """A stage hears no other stream of its user. Where the antennas allow it, it hears no later user's either."""
+    rows, antennas = _user_by_user(layout, receiver, seen, dual_basis), seen.signatures.shape[1]
+    order, users = receiver.order, layout.stream_user[receiver.order].tolist()
+    starts: dict[int, list[int]] = {}  # the places that null the streams from this place on
+    for place, user in enumerate(users):
+        start = users.index(user) if len(order) - users.index(user) <= antennas else place
+        if user != users[-1] and len(order) - start <= antennas:
+            starts.setdefault(start, []).append(place)
+    for start, places in starts.items():
+        # Last decoded first, so that on a draw that lacks rank it is the early stages that get no row, and keep theirs.
+        nulling = dual_basis(seen.signatures.mT[:, order[start:][::-1]])[:, len(order) - 1 - np.array(places)]
+        every_row = np.asarray(nulling.any(axis=2)).all(axis=1, keepdims=True)
+        rows[:, places] = np.where(np.expand_dims(every_row, 2), nulling, rows[:, places])
+    return rows
 
 
 def nulling_later(layout: Layout, receiver: Receiver, seen: Arrival, powers: Real) -> Complex:

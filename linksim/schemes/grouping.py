@@ -17,12 +17,15 @@ class Grouping(NamedTuple):
     separation: Separation
 
 
-def default_groups(users: int) -> Groups:
-    """The farthest with the nearest, and so on. Of an odd number, the middle one stays alone.
+def default_groups(antennas: Antennas, separation: str | None) -> Groups:
+    """The farthest with the nearest, and so on. One antenna superposes all users, unless they are to be separated.
 
-    >>> default_groups(5)
-    ((1, 5), (2, 4), (3,))
+    >>> default_groups(Antennas(1, 1, 1, 1, 1, 2), None), default_groups(Antennas(1, 1, 1, 1), None)
+    (((1, 5), (2, 4), (3,)), ((1, 2, 3),))
     """
+    users = len(antennas.users)
+    if antennas.bs == 1 and separation is None:
+        return (tuple(range(1, users + 1)),)
     return tuple(tuple(sorted({user, users + 1 - user})) for user in range(1, (users + 1) // 2 + 1))
 
 
@@ -41,10 +44,10 @@ def grouping(antennas: Antennas, groups: Sequence[Sequence[int]] | None, separat
     >>> grouping(Antennas(2, 2, 2, 2, 4), None, None)
     Grouping(groups=((1, 4), (2, 3)), separation='time')
     """
-    users = len(antennas.users)
-    found = tuple(sorted(tuple(sorted(group)) for group in groups)) if groups else default_groups(users)
+    users, default = len(antennas.users), default_groups(antennas, separation)
+    found = tuple(sorted(tuple(sorted(group)) for group in groups)) if groups else default
     if problem := _problem(found, users):
-        example = [list(group) for group in default_groups(users)]
+        example = [list(group) for group in default]
         raise InputError(f"scheme.groups {problem}. Put each of the {users} user(s) in one group, as in {example}.")
     tightest = min(found, key=lambda group: free_dimensions(antennas, group))
     free = free_dimensions(antennas, tightest)
@@ -65,8 +68,8 @@ def departures(antennas: Antennas, groups: Groups | None, separation: str | None
     """
     found = grouping(antennas, groups, separation)
     return {
-        "groups": None if found.groups == default_groups(len(antennas.users)) else found.groups,
-        "separation": None if found == grouping(antennas, groups, None) else found.separation,
+        "groups": None if found.groups == default_groups(antennas, None) else found.groups,
+        "separation": None if found == grouping(antennas, found.groups, None) else found.separation,
     }
 
 

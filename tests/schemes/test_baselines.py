@@ -38,7 +38,9 @@ def test_zero_forcing_and_mmse(rayleigh):
     zf, mmse = designed("zf", "uplink", channel), designed("mmse", "uplink", channel)
     noise = np.eye(4) + last @ last.conj().T
     inverse = np.linalg.pinv(first)
-    np.testing.assert_allclose(own_sinr(zf, 2), 1 / np.diag(inverse @ noise @ inverse.conj().T).real)
+    # Five streams do not fit four antennas, but the four that are left after the first stage do.
+    assert own_sinr(zf, 2)[1] == pytest.approx(1 / (inverse @ noise @ inverse.conj().T)[1, 1].real)
+    assert own_sinr(zf, 2)[0] == pytest.approx(1 / np.sum(np.abs(np.linalg.inv(np.c_[first[:, :1], last])[0]) ** 2))
     np.testing.assert_allclose(own_sinr(zf, 1), 1 / np.diag(np.linalg.inv(last.conj().T @ last)).real)
     for user, gram in ((2, first.conj().T @ np.linalg.solve(noise, first)), (1, last.conj().T @ last)):
         linear = 1 / np.diag(np.linalg.inv(np.eye(len(gram)) + gram)).real - 1

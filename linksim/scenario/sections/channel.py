@@ -93,7 +93,8 @@ class ChannelSection(Section):
     angle_deg: tuple[float, ...] = user_key(
         (-20.0, 30.0),
         per_user(number(-180, 180)),
-        "Each user's angle from the base station's broadside. It steers the line of sight, and the clusters of `cdl`.",
+        "Each user's angle from the base station's broadside. It steers the line of sight, and the clusters of `cdl`. "
+        "Default: evenly spaced from −20° to 30°.",
         model_that(
             lambda point: (
                 point.channel.model in ("rician", "cdl")
@@ -102,6 +103,7 @@ class ChannelSection(Section):
             ),
             "without a line of sight",
         ),
+        for_users=lambda users: tuple(np.linspace(-20, 30, users).round(9).tolist()),
     )
     profile: str = key(
         "A",
