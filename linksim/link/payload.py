@@ -8,27 +8,39 @@ from linksim.layout import COMMON, Layout
 from linksim.phy.code import MAX_RATE, Code, CodeKind, carrying
 from linksim.phy.mcs import MCS_TABLES
 
+_ROUNDING = 1e-3  # of a payload, so that shares may be typed with a few digits
 
-def _stream_payloads_bpcu(layout: Layout, users_bpcu: tuple[float, ...]) -> Real:
-    """(stream,). A common stream carries the least even share of any user's payload. Private ones share the rest."""
+
+def _stream_payloads_bpcu(layout: Layout, users_bpcu: tuple[float, ...], common_bpcu: float) -> Real:
+    """(stream,). The common streams share `common_bpcu` evenly, and a user's private ones the rest of its payload."""
     shares, common = layout.stream_shares, layout.stream_user == COMMON
-    common_bpcu = (users_bpcu / shares.sum(axis=0)).min()
-    rest_bpcu, private = users_bpcu - common_bpcu * shares[common].sum(axis=0), shares[~common].sum(axis=0)
-    if len(left_over := np.flatnonzero((private == 0) & (rest_bpcu > 1e-9))):
-        user = left_over[0] + 1
-        raise InputError(
-            f"coding.payload_bpcu: user {user} has no private stream, and the common ones bring it only "
-            f"{users_bpcu[user - 1] - rest_bpcu[user - 1]:.4g} bpcu. Ask for that, or give it a stream."
-        )
-    return np.where(common, common_bpcu, shares @ (rest_bpcu / np.maximum(private, 1)))
+    each_common_bpcu = common_bpcu / max(common.sum(), 1)
+    brought_bpcu, private = each_common_bpcu * shares[common].sum(axis=0), shares[~common].sum(axis=0)
+    for user, (wanted, brought) in enumerate(zip(users_bpcu, brought_bpcu, strict=True), 1):
+        if not private[user - 1] and brought < wanted * (1 - _ROUNDING):
+            raise InputError(
+                f"coding.payload_bpcu: user {user} has no private stream, and the common ones bring it only "
+                f"{brought:.4g} bpcu. Ask for that, or give it a stream."
+            )
+        if brought > wanted * (1 + _ROUNDING) or (private[user - 1] and brought > wanted * (1 - _ROUNDING)):
+            raise InputError(
+                f"coding.payload_bpcu asks {wanted:g} bpcu for user {user}, and the common streams alone bring it "
+                f"{brought:.4g}. Lower scheme.common_bpcu, or its share in scheme.common_split."
+            )
+    return np.where(common, each_common_bpcu, shares @ ((users_bpcu - brought_bpcu) / np.maximum(private, 1)))
 
 
 def equal_payload_codes(
-    layout: Layout, users_bpcu: tuple[float, ...], symbols: int, mcs_table: int, kind: CodeKind
+    layout: Layout,
+    users_bpcu: tuple[float, ...],
+    symbols: int,
+    mcs_table: int,
+    kind: CodeKind,
+    common_bpcu: float = 0.0,
 ) -> tuple[Code, ...]:
     """Per stream. Its modulation is that of the table's row with the nearest efficiency."""
     codes = []
-    for stream, payload_bpcu in enumerate(_stream_payloads_bpcu(layout, users_bpcu).tolist()):
+    for stream, payload_bpcu in enumerate(_stream_payloads_bpcu(layout, users_bpcu, common_bpcu).tolist()):
         k, length = (
             kind.with_crc(round(payload_bpcu * symbols)),
             layout.slot_symbols(symbols)[layout.stream_slot[stream]],

@@ -18,7 +18,7 @@ def _balanced(gains: Gains, rule: PowerRule) -> Allocation:
 _BUILT_IN = (
     Allocator("fixed", even_powers),
     Allocator("given", given_powers),
-    Allocator("balanced", even_powers, _balanced),
+    Allocator("balanced", even_powers, _balanced, maximises_margin=True),
     Allocator("optimal", even_powers, allocate, maximises_rate=True),
 )
 ALLOCATORS = Registry("power rule", {each.name: each for each in _BUILT_IN})

@@ -49,6 +49,7 @@ class Allocator:
     # Better ones, from the gains that the start leads to
     improve: Callable[[Gains, "PowerRule"], Allocation] | None = None
     maximises_rate: bool = False  # then schemes optimise their beams too, and adaptation may move all power
+    maximises_margin: bool = False  # then a scheme that refines its beams moves the powers with them
     plug_in: PlugIn | None = None
 
 
@@ -66,5 +67,5 @@ class PowerRule:
     solver: SolverName = "batched"
     tolerance_bpcu: float = 0.01  # polyblock: the gap at which it stops
     common_share: float = 0.5  # fixed: the part of the budget that common streams take
-    ceiling: Ceiling | None = None  # optimal: what a scheme that optimises its beams takes a stream to carry
+    ceiling: Ceiling | None = None  # what a scheme that optimises its beams takes a stream to carry
     registered: Allocator | None = None  # a user's allocator travels with the rule

@@ -119,12 +119,21 @@ def _facts(curve: CheckedCurve) -> list[str]:
     if common := (layout.stream_user == COMMON).sum():
         counts += f", and {common} common (user 0)"
     lines = [_entry("streams", f"{layout.direction}, {curve.allocation} power; {counts}")]
+    lines += _chosen(curve)
     lines.append(_entry("decoding order", "1.2 is U1 S2; + joins streams on one layer, () is not decoded here"))
     for receiver in layout.receivers:
         name = f"  at user {receiver.number}" if receiver.number else "  at the BS"
         lines.append(_entry(name, _order(layout, receiver)))
     snr = _read(curve.read) if curve.read else [_entry("mean SNR", _by_user(curve.snr_db))]
     return [*lines, *snr, *_turns(curve), *_codes(curve), *_harq(curve)]
+
+
+def _chosen(curve: CheckedCurve) -> list[str]:
+    if not curve.chosen:
+        return []
+    (_, first), *later = curve.chosen
+    lines = [_entry("chosen", f"{first}, which serves the worst user best" + " and is shown here" * bool(later))]
+    return lines + [_entry(f"  from {from_db:g} dB", keys) for from_db, keys in later]
 
 
 def _turns(curve: CheckedCurve) -> list[str]:

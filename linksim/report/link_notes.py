@@ -8,7 +8,7 @@ import pandas as pd
 from linksim.arrays import Array
 from linksim.report.run import Run
 from linksim.report.selection import values_left
-from linksim.report.text import cell
+from linksim.report.text import cell, point_name
 
 _SAME_PAYLOAD = 0.02  # block sizes are rounded, and each stream has its own CRC
 _MOST_NAMED = 4
@@ -56,6 +56,29 @@ def beaten(runs: Sequence[Run], ideal: str) -> str:
     return (
         f"The {ideal} is no bound here. It is that of Gaussian signals in one pass behind the scheme's combiners, "
         f"while {'; '.join(reason for reason, holds in reasons.items() if holds)}."
+    )
+
+
+def chosen_keys(runs: Sequence[Run]) -> list[str]:
+    """What linksim chose for each curve, and from which of its points on."""
+    curves = []
+    for run in runs:
+        users = run.tables["users"]
+        if "chosen" not in users:
+            continue
+        naming = [column for column in run.naming_columns if column != "snr_db"]
+        told_apart = [column for column in naming if users[column].nunique() > 1] or naming[:1]
+        for _, rows in users.dropna(subset="chosen").groupby(told_apart, sort=False, dropna=False):
+            points = rows.sort_values("snr_db").drop_duplicates("chosen")
+            later = (f"from an SNR of {cell(row.snr_db)} dB, {row.chosen}" for row in points[1:].itertuples())
+            name = point_name({column: rows[column].iloc[0] for column in told_apart})
+            curves.append(
+                f"{f'{cell(run.label)}, ' * (len(runs) > 1)}{name}: {'; '.join([points.chosen.iloc[0], *later])}."
+            )
+    return (
+        ["These settings were chosen to serve the worst user best.", *(f"For {curve}" for curve in curves)]
+        if curves
+        else []
     )
 
 

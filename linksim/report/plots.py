@@ -4,13 +4,22 @@ import contextlib
 import functools
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from linksim.errors import InputError
-from linksim.report import drawing, link_charts, propagation_plots, region_plots, required_snr, stage_charts, style
+from linksim.report import (
+    drawing,
+    link_charts,
+    link_notes,
+    propagation_plots,
+    region_plots,
+    required_snr,
+    stage_charts,
+    style,
+)
 from linksim.report.chart import Chart
 from linksim.report.choice import Choice
 from linksim.report.run import Run
@@ -98,6 +107,9 @@ def _prepared(runs: Sequence[Run], choice: Choice) -> list[Run]:
 def _drawn(runs: Sequence[Run], name: str, choice: Choice, page: int) -> Any:
     with contextlib.nullcontext() if choice.ax else style.look(choice.narrow):
         made = _KINDS[name].make(_own(runs, name), choice, page)
+        if isinstance(made, Chart) and _KINDS[name].table == "users":
+            reading = " ".join([made.wording.reading, *link_notes.chosen_keys(_own(runs, name))])
+            made = replace(made, wording=replace(made.wording, reading=reading))
         return drawing.figure(made, choice) if isinstance(made, Chart) else made
 
 

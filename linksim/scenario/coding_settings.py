@@ -4,6 +4,7 @@ import itertools
 from dataclasses import replace
 from typing import Any
 
+from linksim import schemes
 from linksim.errors import InputError
 from linksim.layout import Layout
 from linksim.link.payload import equal_payload_codes
@@ -120,16 +121,17 @@ def check_adaptive(coding: AdaptiveCoding, symbols: int) -> None:
         )
 
 
-def coding_of(point: Settings, layout: Layout, fades: int) -> FixedCoding | AdaptiveCoding:
-    coding = point.coding
+def coding_of(point: Settings, spec: schemes.SchemeSpec, fades: int) -> FixedCoding | AdaptiveCoding:
+    coding, layout = point.coding, schemes.layout(spec)
     if not all(layout.slot_symbols(coding.symbols)):
         slots, share = len(layout.slot_shares), point.scheme.time_share
-        cause = f"A frame of {slots} time slots" if share == 0.5 else f"scheme.time_share = {share:g}"
+        cause = f"A frame of {slots} time slots" if share is None else f"scheme.time_share = {shown(share)}"
         raise InputError(f"{cause} leaves one user none of the {coding.symbols} symbols. Raise coding.symbols.")
     if coding.adaptive:
         return adaptive_coding(point, fades)
     if coding.payload_bpcu is not None:
-        codes = equal_payload_codes(layout, coding.payload_bpcu, coding.symbols, coding.mcs_table, _kind(point))
+        payloads_bpcu, common_bpcu = coding.payload_bpcu, spec.common_bpcu or 0.0
+        codes = equal_payload_codes(layout, payloads_bpcu, coding.symbols, coding.mcs_table, _kind(point), common_bpcu)
         return FixedCoding(coding.symbols, codes, _air(point, fades), sized_by_payload=True)
     if coding.mcs is not None:
         rows = [mcs_row(coding.mcs_table, index) for index in per_stream(point, "coding.mcs", layout)]

@@ -7,6 +7,7 @@ from linksim.linalg.triangular import dimensions
 from linksim.power.objective import Weight, weights_of
 from linksim.scenario.impairments import inexact_key
 from linksim.scenario.model import Settings
+from linksim.schemes.stream_counts import antennas_in_use
 
 CONVEX_ONLY = 'power.solver = "cvxpy" solves the paper\'s convex problems'
 
@@ -49,7 +50,7 @@ def why_not_convex(point: Settings, scheme: str, weight: Weight) -> str | None:
     if isinstance(weight, tuple) or len(point.antennas.users) > 2:
         return f"that of downlink {scheme} is for two users"
     apart = scheme == "st" and len(point.scheme.groups or ()) > 1
-    shared = 0 if apart else dimensions(*point.antenna_counts).shared
+    shared = 0 if apart else dimensions(*antennas_in_use(point.antenna_counts, point.scheme.streams)).shared
     if scheme == "st-upper" and shared and weight < 0.5:
         return "that of st-upper is not convex below weight 0.5"
     if shared > 1 and (weight > 0.5 or scheme == "st-upper"):

@@ -16,7 +16,7 @@ from linksim.scenario.keys import Test
 from linksim.scenario.model import Settings
 from linksim.scenario.needs import has_coded_region
 from linksim.scenario.receiver_settings import cancellation_of, cancels_other_users
-from linksim.scenario.scheme_settings import layout_if_any, spec_as_set, spec_of
+from linksim.scenario.scheme_settings import layout_if_any, open_keys, spec_as_set, spec_of
 
 
 class _Moot(NamedTuple):
@@ -47,8 +47,9 @@ def _same_as_hard(point: Settings) -> bool:
 
 
 def _cancels_nothing(point: Settings) -> bool:
-    """Under `optimal`, some schemes send more streams than their keys say."""
+    """Under `optimal` or for a payload, some schemes send more streams than their keys say."""
     more_streams = point.power.allocation == "optimal" and spec_of(point) != spec_as_set(point)
+    more_streams |= bool(open_keys(point) - {"time_share"}) and max(point.antenna_counts) > 1
     return not more_streams and _layout_that(lambda layout: not layout.cancelled.any())(point)
 
 

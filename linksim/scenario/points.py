@@ -1,5 +1,6 @@
 """A scenario becomes its points, each checked and turned into plain values."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,6 +9,7 @@ from linksim import schemes
 from linksim.channels import ChannelSpec
 from linksim.design import Snr
 from linksim.errors import InputError
+from linksim.link.payload_search import Stretch
 from linksim.link.schedule import SCHEDULES
 from linksim.link.settings import AdaptiveCoding, FixedCoding, Harq, ReceiverSettings
 from linksim.power.rule import PowerRule
@@ -20,6 +22,7 @@ from linksim.scenario.file_settings import Loaded
 from linksim.scenario.link_budget import received_powers_dbm, users_snr
 from linksim.scenario.model import Settings, with_values
 from linksim.scenario.needs import fades_of, has_coded_region
+from linksim.scenario.payload_choice import chosen_values, stretches_of
 from linksim.scenario.power_settings import check_region_schemes, region_rule, rule_of
 from linksim.scenario.receiver_settings import receiver_of
 from linksim.scenario.scheme_settings import spec_of
@@ -43,6 +46,14 @@ class Point:
     receiver: ReceiverSettings
     harq: Harq | None
     at: Callable[[float], "Point"] = field(compare=False, repr=False)  # the point of this curve at another SNR
+    choices: tuple[
+        tuple[float, dict[str, Any]], ...
+    ] = ()  # the keys that linksim chose for the curve, from each SNR on
+
+    @property
+    def chosen(self) -> dict[str, Any]:
+        """The keys that linksim chose for this point."""
+        return next((values for from_db, values in reversed(self.choices) if from_db <= self.snr_db), {})
 
 
 def expand(scenario: Settings, command: Command) -> list[Point]:
@@ -61,20 +72,24 @@ def expand(scenario: Settings, command: Command) -> list[Point]:
 def _along_snr(chosen: dict[str, Any], curve: Settings, command: Command, loaded: Loaded) -> list[Point]:
     (fades_key, fades), symbols = fades_of(curve), curve.coding.symbols
     limits.check_frame(curve.antenna_counts, fades_key, fades, symbols)
-    channel, receiver = channel_of(curve, loaded), receiver_of(curve)
+    channel, receiver = channel_of(curve, loaded), receiver_of(curve, command)
     if channel.fades != fades:  # a file's subcarriers
         fades_key, fades = "The number of subcarriers", channel.fades
         limits.check_frame(curve.antenna_counts, fades_key, fades, symbols)
-    spec = spec_of(curve)
-    coding: FixedCoding | AdaptiveCoding
+    received_dbm = received_powers_dbm(curve, channel)
     if command == "run":
-        layout = schemes.layout(spec)
-        coding = coding_of(curve, layout, fades)
-        rule, symbols = rule_of(curve, layout, coding), min(layout.slot_symbols(symbols))
+        stretches = stretches_of(curve, channel, users_snr(0.0, received_dbm, coded=True), receiver)
+        codings = {spec: coding_of(curve, spec, fades) for _, spec in stretches}
+        rules = {spec: rule_of(curve, spec, coding) for spec, coding in codings.items()}
+        symbols = min(min(schemes.layout(spec).slot_symbols(symbols)) for spec in codings)
     else:
         check_region_schemes(curve)
-        coding = adaptive_coding(curve, fades)
-        rule = region_rule(curve, chosen, coding)
+        stretches, adaptive = (Stretch(-math.inf, spec_of(curve)),), adaptive_coding(curve, fades)
+        codings, rules = {stretches[0].spec: adaptive}, {stretches[0].spec: region_rule(curve, chosen, adaptive)}
+    coding = codings[stretches[0].spec]
+    choices = tuple(
+        (from_db, values) for from_db, spec in stretches if command == "run" and (values := chosen_values(curve, spec))
+    )
     coded = command == "run" or has_coded_region(curve)
     if coded and isinstance(coding, AdaptiveCoding):
         check_adaptive(coding, symbols)
@@ -86,17 +101,26 @@ def _along_snr(chosen: dict[str, Any], curve: Settings, command: Command, loaded
     harq = harq_of(curve) if command == "run" else None
     if coded and fades > symbols:
         raise InputError(f"{fades_key} = {fades} is more than a codeword's {symbols} symbols. Raise coding.symbols.")
-    received_dbm = received_powers_dbm(curve, channel)
 
     swept = {name: label(value) for name, value in chosen.items() if name != "scheme.name"}
 
+    def spec_at(snr_db: float) -> schemes.SchemeSpec:
+        return next(spec for from_db, spec in reversed(stretches) if from_db <= snr_db)
+
+    def snr_over_ebn0_db(snr_db: float) -> float:
+        """Payloads are rounded to whole bits, so this depends a little on the streams."""
+        fixed = codings[spec := spec_at(snr_db)]
+        assert isinstance(fixed, FixedCoding)
+        return fixed.snr_over_ebn0_db(schemes.layout(spec))
+
     def at(snr_db: float) -> Point:
+        spec = spec_at(snr_db)
         noise_dbm = received_dbm[0] - snr_db if curve.sweep else curve.channel.noise_dbm
         alone = with_values(curve, {"sweep": {}, "channel.noise_dbm": noise_dbm})
         labels: dict[str, Any] = {"scheme": spec.name} if command == "run" else {}
         labels |= {SNR: snr_db if SNR in curve.sweep else round(snr_db, 4)} | swept
         snr = users_snr(snr_db, received_dbm, coded)
-        return Point(labels, alone, snr_db, snr, channel, spec, rule, coding, receiver, harq, at)
+        return Point(labels, alone, snr_db, snr, channel, spec, rules[spec], codings[spec], receiver, harq, at, choices)
 
     if command == "run" and curve.sampling.method == "rare":
         _check_rare(curve)
@@ -109,7 +133,7 @@ def _along_snr(chosen: dict[str, Any], curve: Settings, command: Command, loaded
         return [at(each) for each in ((_AUTO_STAND_IN_DB,) if curve.finds_snr else curve.sweep.get(SNR, own_db))]
     if not isinstance(coding, FixedCoding):
         raise InputError("sweep.ebn0_db needs a fixed payload, which adaptive codes and regions lack. Sweep snr_db.")
-    return [at(each + coding.snr_over_ebn0_db(layout)) for each in curve.sweep[EBN0]]
+    return [at(ebn0_db + snr_over_ebn0_db(ebn0_db + snr_over_ebn0_db(ebn0_db))) for ebn0_db in curve.sweep[EBN0]]
 
 
 def _check_rare(curve: Settings) -> None:

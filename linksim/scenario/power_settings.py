@@ -3,11 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
+from linksim import schemes
 from linksim.errors import InputError
 from linksim.layout import COMMON, Layout
 from linksim.link.settings import AdaptiveCoding, FixedCoding
 from linksim.phy.mcs import MCS_TABLES
-from linksim.power.allocators import ALLOCATORS
+from linksim.power.allocators import ALLOCATORS, allocator_of
 from linksim.power.rule import Ceiling, PowerRule
 from linksim.scenario.coding_settings import per_stream
 from linksim.scenario.convexity import CONVEX_ONLY, check_polyblock, polyblock_gives_way, why_not_convex
@@ -37,8 +38,9 @@ def own_rule(point: Settings, coding: FixedCoding | AdaptiveCoding) -> PowerRule
     return PowerRule(name, target_sinr=targets, weight=weight, registered=ALLOCATORS[name])
 
 
-def rule_of(point: Settings, layout: Layout, coding: FixedCoding | AdaptiveCoding) -> PowerRule:
-    """Only what the allocator reads is filled in, so that equal physics gives equal rules."""
+def rule_of(point: Settings, spec: schemes.SchemeSpec, coding: FixedCoding | AdaptiveCoding) -> PowerRule:
+    """Only what the allocator and the scheme read is filled in, so that equal physics gives equal rules."""
+    layout = schemes.layout(spec)
     if (
         not (served := layout.stream_shares.any(axis=0)).all()
         and point.scheme.name not in SCHEMES[point.direction].registered
@@ -50,7 +52,12 @@ def rule_of(point: Settings, layout: Layout, coding: FixedCoding | AdaptiveCodin
     if powers_left_open(point):
         return PowerRule()
     build = _RULES.get(point.power.allocation)
-    return build(point, layout, coding) if build else own_rule(point, coding)
+    rule = build(point, layout, coding) if build else own_rule(point, coding)
+    if not scheme_of(spec).refine or allocator_of(rule).maximises_rate:
+        return rule
+    if isinstance(coding, AdaptiveCoding):
+        return replace(rule, ceiling=ceiling_of(coding, "coded"))
+    return replace(rule, target_sinr=coding.target_sinr) if point.coding.payload_bpcu else rule
 
 
 def _fixed(point: Settings, layout: Layout, coding: FixedCoding | AdaptiveCoding) -> PowerRule:

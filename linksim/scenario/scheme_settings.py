@@ -7,9 +7,13 @@ from linksim.errors import InputError
 from linksim.layout import Layout
 from linksim.power.rule import PowerRule
 from linksim.scenario.weights import run_weight
+from linksim.schemes.registry import SCHEMES
+from linksim.schemes.scheme import Scheme
 
 if TYPE_CHECKING:
     from linksim.scenario.model import Settings
+
+CHOSEN_KEYS = ("streams", "time_share", "common_streams", "common_bpcu", "common_split")
 
 
 def spec_as_set(point: "Settings") -> schemes.SchemeSpec:
@@ -24,6 +28,22 @@ def spec_of(point: "Settings") -> schemes.SchemeSpec:
     if point.power.allocation != "optimal":
         return spec
     return schemes.for_rule(spec, PowerRule("optimal", weight=run_weight(point)), point.coding.adaptive)
+
+
+def open_keys(point: "Settings") -> frozenset[str]:
+    """The keys of [scheme] that linksim chooses, to suit coding.payload_bpcu."""
+    known, name = SCHEMES[point.direction], point.scheme.name
+    scheme = known.own(name) or known.built_in.get(name)
+    if point.coding.payload_bpcu is None or not isinstance(scheme, Scheme) or scheme.keeps_its_streams:
+        return frozenset()
+    keys = {name for name in CHOSEN_KEYS if name in scheme.reads and getattr(point.scheme, name) is None}
+    if len(point.antennas.users) == 1:
+        keys -= {"time_share", "common_split"}
+    if spec_as_set(point).common_streams == 0:
+        keys -= {"common_streams", "common_bpcu", "common_split"}
+    elif "common_bpcu" not in keys:
+        keys -= {"common_split"}
+    return frozenset(keys)
 
 
 def layout_if_any(point: "Settings") -> Layout | None:

@@ -15,6 +15,11 @@ from linksim.schemes.stream_counts import private_streams, ranks, with_unserved
 
 def _layout(spec: SchemeSpec) -> Layout:
     layout, streams, antennas = layouts.linear(spec), sum(private_streams(spec)), spec.antennas.bs
+    if streams > antennas and streams == len(spec.users):
+        raise InputError(
+            f"bd keeps at most antennas.bs = {antennas} users apart, so it cannot serve all {streams}. "
+            'Add antennas, or take "sdma", "rsma" or "oma".'
+        )
     if streams > antennas:
         raise InputError(
             f"scheme.streams adds up to {streams}, and bd can keep only antennas.bs = {antennas} streams "
@@ -45,4 +50,12 @@ def _projector(basis: Complex) -> Complex:
     return basis.mT @ basis.conj()
 
 
-BD = Scheme(_layout, _beams, combiners.successive_mmse, combiners_need_powers=True, reads=("streams",), users=ANY_USERS)
+BD = Scheme(
+    _layout,
+    _beams,
+    combiners.successive_mmse,
+    combiners_need_powers=True,
+    reads=("streams",),
+    users=ANY_USERS,
+    deals_streams=True,
+)

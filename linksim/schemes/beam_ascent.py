@@ -1,4 +1,4 @@
-"""L-BFGS on the beams, with each transmitter's power held at its budget.
+"""L-BFGS on the beams, with the power of each budget held.
 
 At high SNR a beam's nulls are far stiffer than its other directions. So each step starts from the inverse of
 `curvature`, which alone would make it a generalised power iteration.
@@ -8,12 +8,13 @@ import numpy as np
 
 from linksim.arrays import Complex, Ints, Real
 from linksim.jit import kernel
-from linksim.schemes.beam_objective import BeamProblem, curvature, fast_kernel, make_detection, rate_and_gradient
+from linksim.schemes.beam_objective import BeamProblem, curvature, fast_kernel, make_detection, value_and_gradient
 
 _MEMORY = 8
 _RENEWAL = 6  # steps for which one curvature serves
 _HALVINGS = 12
 _SETTLED = 1e-7  # of the rate: a step that promises less ends the climb
+_SETTLED_MARGIN = 1e-3  # nats, likewise
 
 
 @fast_kernel
@@ -33,29 +34,31 @@ def _combine(out: Complex, one: Complex, factor: float, two: Complex) -> None:
 
 
 @fast_kernel
-def _by_transmitter(transmitter: Ints, one: Complex, two: Complex, out: Real) -> None:
-    """`_dot` over each transmitter's streams."""
+def _by_budget(budget: Ints, spent: Real, one: Complex, two: Complex, out: Real) -> None:
+    """`_dot` over each budget's streams, divided by the power that it is to spend."""
     out[:] = 0.0
     for s in range(one.shape[0]):
         for a in range(one.shape[1]):
-            out[transmitter[s]] += one[s, a].real * two[s, a].real + one[s, a].imag * two[s, a].imag
+            out[budget[s]] += one[s, a].real * two[s, a].real + one[s, a].imag * two[s, a].imag
+    for index in range(len(out)):
+        out[index] = out[index] / spent[index] if spent[index] > 0.0 else 0.0
 
 
 @fast_kernel
-def _to_budget(transmitter: Ints, beams: Complex, sums: Real) -> None:
-    _by_transmitter(transmitter, beams, beams, sums)
+def _to_budget(budget: Ints, spent: Real, beams: Complex, sums: Real) -> None:
+    _by_budget(budget, spent, beams, beams, sums)
     for s in range(beams.shape[0]):
-        scale = 1.0 / np.sqrt(sums[transmitter[s]]) if sums[transmitter[s]] > 0.0 else 0.0
+        scale = 1.0 / np.sqrt(sums[budget[s]]) if sums[budget[s]] > 0.0 else 0.0
         for a in range(beams.shape[1]):
             beams[s, a] *= scale
 
 
 @fast_kernel
-def _along_budget(transmitter: Ints, beams: Complex, gradient: Complex, sums: Real) -> None:
-    _by_transmitter(transmitter, beams, gradient, sums)
+def _along_budget(budget: Ints, spent: Real, beams: Complex, gradient: Complex, sums: Real) -> None:
+    _by_budget(budget, spent, beams, gradient, sums)
     for s in range(beams.shape[0]):
         for a in range(beams.shape[1]):
-            gradient[s, a] -= sums[transmitter[s]] * beams[s, a]
+            gradient[s, a] -= sums[budget[s]] * beams[s, a]
 
 
 @fast_kernel
@@ -113,10 +116,11 @@ def _direction(
 
 
 @kernel
-def _climb(problem: BeamProblem, links: Complex, beams: Complex, sharpness: float, steps: int) -> float:
-    """Moves `beams`, and returns their rate with the true minimum over the receivers."""
+def _climb(problem: BeamProblem, links: Complex, beams: Complex, spent: Real, sharpness: float, steps: int) -> float:
+    """Moves `beams`, and returns their value. A rate is then that of the true minimum over the receivers."""
     streams, antennas = beams.shape
-    found, sums = make_detection(links, streams), np.empty(links.shape[2])
+    for_margins = len(problem.target_sinr) > 0
+    found, sums = make_detection(links, streams), np.empty(len(spent))
     gradient, direction = np.empty_like(beams), np.empty_like(beams)
     trial, trial_gradient = np.empty_like(beams), np.empty_like(beams)
     moves, changes = (
@@ -125,28 +129,28 @@ def _climb(problem: BeamProblem, links: Complex, beams: Complex, sharpness: floa
     )
     factors, products, kept = np.empty((streams, antennas, antennas), beams.dtype), np.empty(_MEMORY), np.int64(0)
 
-    _to_budget(problem.transmitter, beams, sums)
-    value = rate_and_gradient(problem, links, beams, sharpness, found, gradient) if steps else 0.0
-    _along_budget(problem.transmitter, beams, gradient, sums)
+    _to_budget(problem.budget, spent, beams, sums)
+    value = value_and_gradient(problem, links, beams, sharpness, found, gradient) if steps else 0.0
+    _along_budget(problem.budget, spent, beams, gradient, sums)
     for step in range(steps):
         if step % _RENEWAL == 0:
             curvature(problem, links, found, factors)
             _factorise(factors)
         _direction(gradient, factors, moves, changes, products, kept, direction)
         promise = 2.0 * _dot(gradient, direction)
-        if not (np.isfinite(promise) and promise > _SETTLED * abs(value)):
+        if not (np.isfinite(promise) and promise > (_SETTLED_MARGIN if for_margins else _SETTLED * abs(value))):
             break
         length, reached = min(1.0, 0.5 / np.sqrt(_dot(direction, direction))), value
         for _ in range(_HALVINGS):
             _combine(trial, beams, length, direction)
-            _to_budget(problem.transmitter, trial, sums)
-            reached = rate_and_gradient(problem, links, trial, sharpness, found, trial_gradient)
+            _to_budget(problem.budget, spent, trial, sums)
+            reached = value_and_gradient(problem, links, trial, sharpness, found, trial_gradient)
             if reached >= value + 1e-4 * length * promise:
                 break
             length *= 0.3
         if not reached > value:
             break
-        _along_budget(problem.transmitter, trial, trial_gradient, sums)
+        _along_budget(problem.budget, spent, trial, trial_gradient, sums)
         _combine(direction, trial, -1.0, beams)
         _combine(gradient, gradient, -1.0, trial_gradient)
         product = _dot(direction, gradient)
@@ -158,16 +162,21 @@ def _climb(problem: BeamProblem, links: Complex, beams: Complex, sharpness: floa
         _combine(beams, trial, 0.0, trial)
         _combine(gradient, trial_gradient, 0.0, trial_gradient)
         value = reached
-    return rate_and_gradient(problem, links, beams, np.inf, found, gradient) / len(links)
+    if for_margins:
+        return value_and_gradient(problem, links, beams, sharpness, found, gradient)
+    return value_and_gradient(problem, links, beams, np.inf, found, gradient) / len(links)
 
 
 @kernel
-def climb(problem: BeamProblem, links: Complex, start: Complex, sharpness: Real, steps: int) -> tuple[Complex, Real]:
-    """Beams (draw, stream, antenna) after at most `steps` steps from `start`, and their weighted rate in nats.
+def climb(
+    problem: BeamProblem, links: Complex, start: Complex, spent: Real, sharpness: Real, steps: int
+) -> tuple[Complex, Real]:
+    """Beams (draw, stream, antenna) after at most `steps` steps from `start`, and their value in nats.
 
-    `sharpness` (draw,) is that of the soft minimum over a stream's receivers, per nat.
+    `spent` (draw, budget) is the power that each budget is held at. `sharpness` (draw,) is that of the soft minimum
+    over a stream's receivers, or over all margins, per nat.
     """
     beams, values = start.copy(), np.empty(len(start))
     for draw in range(len(start)):
-        values[draw] = _climb(problem, links[draw], beams[draw], sharpness[draw], steps)
+        values[draw] = _climb(problem, links[draw], beams[draw], spent[draw], sharpness[draw], steps)
     return beams, values

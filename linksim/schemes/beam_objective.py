@@ -1,4 +1,4 @@
-"""The weighted rate behind MMSE-SIC receivers, with its gradient and curvature in the beams.
+"""The weighted rate or the least margin behind MMSE-SIC receivers, with its gradient and curvature in the beams.
 
 Beams here carry their power: (stream, antenna). Links are (guess, receiver, transmitter, row, antenna), with the SNR
 included. A row is a receive antenna. Rates are in nats.
@@ -12,6 +12,7 @@ from linksim.arrays import Complex, Ints, Real
 from linksim.jit import kernel
 
 fast_kernel = kernel(fastmath={"contract", "reassoc"})
+_LEAST_MARGIN = 1e-30  # below this, no channel carries the stream
 
 
 class BeamProblem(NamedTuple):
@@ -25,15 +26,17 @@ class BeamProblem(NamedTuple):
     gap: float  # linear, to Gaussian signals
     cap: float  # nats, of one stream
     cap_sharpness: float  # per nat
+    target_sinr: Real  # (stream,) if the least margin is to be maximised; else empty
+    budget: Ints  # (stream,) index of the budget that it draws on
 
 
 class Detection(NamedTuple):
-    """What `rate_and_gradient` leaves for `curvature`, and its scratch."""
+    """What `value_and_gradient` leaves for `curvature`, and its scratch."""
 
     filters: Complex  # (guess, receiver, place, row) inverse covariance times signature
     slopes: Real  # (guess, receiver, place) of the objective in signature^H filter
-    signatures: Complex  # (receiver, place, row)
-    rates: Real  # (receiver, group)
+    signatures: Complex  # (guess, receiver, place, row)
+    rates: Real  # (guess, receiver, group)
     square: Complex  # (row, row)
     vector: Complex  # (row,)
 
@@ -44,8 +47,8 @@ def make_detection(links: Complex, streams: int) -> Detection:
     return Detection(
         np.zeros((guesses, receivers, streams, rows), np.complex128),
         np.zeros((guesses, receivers, streams)),
-        np.zeros((receivers, streams, rows), np.complex128),
-        np.zeros((receivers, streams)),
+        np.zeros((guesses, receivers, streams, rows), np.complex128),
+        np.zeros((guesses, receivers, streams)),
         np.zeros((rows, rows), np.complex128),
         np.zeros(rows, np.complex128),
     )
@@ -60,14 +63,14 @@ def _detect(problem: BeamProblem, links: Complex, beams: Complex, guess: int, re
     for place in range(streams):
         stream = problem.orders[receiver, place]
         sender = problem.transmitter[stream]
-        found.rates[receiver, stream] = np.inf
+        found.rates[guess, receiver, stream] = np.inf
         for i in range(rows):
             total = 0j
             for a in range(antennas):
                 total += links[guess, receiver, sender, i, a] * beams[stream, a]
-            signatures[receiver, place, i] = total
+            signatures[guess, receiver, place, i] = total
     for place in range(stages):
-        found.rates[receiver, problem.group[problem.orders[receiver, place]]] = 0.0
+        found.rates[guess, receiver, problem.group[problem.orders[receiver, place]]] = 0.0
     for i in range(rows):
         for j in range(rows):
             root[i, j] = 1.0 if i == j else 0.0
@@ -79,7 +82,7 @@ def _detect(problem: BeamProblem, links: Complex, beams: Complex, guess: int, re
         for j in range(rows):
             total = 0j
             for i in range(rows):
-                total += root[i, j].conjugate() * signatures[receiver, place, i]
+                total += root[i, j].conjugate() * signatures[guess, receiver, place, i]
             whitened[j] = total
             gain += total.real**2 + total.imag**2
         shrink = share / (1.0 + share * gain + np.sqrt(1.0 + share * gain))
@@ -94,7 +97,7 @@ def _detect(problem: BeamProblem, links: Complex, beams: Complex, guess: int, re
         if step >= 0 and place < stages:
             without_own = max(1.0 - residual * gain, 1e-14)
             sinr = gain / without_own
-            found.rates[receiver, problem.group[problem.orders[receiver, place]]] += np.log1p(sinr / problem.gap)
+            found.rates[guess, receiver, problem.group[problem.orders[receiver, place]]] += np.log1p(sinr / problem.gap)
             found.slopes[guess, receiver, place] = 1.0 / ((problem.gap + sinr) * without_own**2)
 
 
@@ -123,6 +126,32 @@ def _weigh(problem: BeamProblem, rates: Real, sharpness: float) -> float:
     return value
 
 
+@kernel
+def _weigh_margins(problem: BeamProblem, rates: Real, sharpness: float) -> float:
+    """A soft minimum of the stages' log margins. `rates` (guess, receiver, stream) become its derivatives.
+
+    A stage's margin is the harmonic mean over the guesses. A sharper minimum would fit the beams to the worst guess.
+    """
+    guesses, receivers, streams = rates.shape
+    total = 0.0
+    for receiver, stream in np.ndindex(receivers, streams):
+        shortfall = 0.0  # the mean of 1 / margin
+        for guess in range(guesses):
+            sinr, target = np.expm1(rates[guess, receiver, stream]), problem.target_sinr[stream]
+            counts = _LEAST_MARGIN * target < sinr < np.inf
+            shortfall += target / sinr / guesses if counts else 0.0
+            rates[guess, receiver, stream] = target / sinr / guesses * (1.0 + sinr) / sinr if counts else 0.0
+        weight = shortfall ** (sharpness - 1.0)
+        total += weight * shortfall
+        for guess in range(guesses):
+            rates[guess, receiver, stream] *= weight
+    if total == 0.0:
+        return -np.inf
+    for index in np.ndindex(rates.shape):
+        rates[index] /= total
+    return -np.log(total) / sharpness
+
+
 @fast_kernel
 def _add_gradient(
     problem: BeamProblem, links: Complex, guess: int, receiver: int, found: Detection, gradient: Complex
@@ -132,7 +161,7 @@ def _add_gradient(
     rows, stages, residual = problem.rows[receiver], problem.stages[receiver], problem.residual
     pull, signatures, filters, slopes = found.vector, found.signatures, found.filters, found.slopes
     for place in range(stages):
-        slopes[guess, receiver, place] *= found.rates[receiver, problem.group[problem.orders[receiver, place]]]
+        slopes[guess, receiver, place] *= found.rates[guess, receiver, problem.group[problem.orders[receiver, place]]]
     for place in range(streams):
         own = slopes[guess, receiver, place] if place < stages else 0.0
         for i in range(rows):
@@ -140,7 +169,7 @@ def _add_gradient(
         for stage in range(stages if residual else min(place, stages)):
             heard = 0j
             for i in range(rows):
-                heard += filters[guess, receiver, stage, i].conjugate() * signatures[receiver, place, i]
+                heard += filters[guess, receiver, stage, i].conjugate() * signatures[guess, receiver, place, i]
             heard *= slopes[guess, receiver, stage] * (1.0 if stage < place else residual)
             for i in range(rows):
                 pull[i] -= heard * filters[guess, receiver, stage, i]
@@ -152,18 +181,21 @@ def _add_gradient(
 
 
 @kernel
-def rate_and_gradient(
+def value_and_gradient(
     problem: BeamProblem, links: Complex, beams: Complex, sharpness: float, found: Detection, gradient: Complex
 ) -> float:
-    """Both are added up over the guesses. `gradient` (stream, antenna) is by the conjugates of `beams`."""
+    """Rates are added up over the guesses. `gradient` (stream, antenna) is by the conjugates of `beams`."""
     value = 0.0
+    for guess, receiver in np.ndindex(links.shape[:2]):
+        _detect(problem, links, beams, guess, receiver, found)
+    if len(problem.target_sinr):
+        value = _weigh_margins(problem, found.rates, sharpness)
+    else:
+        for guess in range(len(links)):
+            value += _weigh(problem, found.rates[guess], sharpness)
     gradient[:] = 0.0
-    for guess in range(links.shape[0]):
-        for receiver in range(links.shape[1]):
-            _detect(problem, links, beams, guess, receiver, found)
-        value += _weigh(problem, found.rates, sharpness)
-        for receiver in range(links.shape[1]):
-            _add_gradient(problem, links, guess, receiver, found, gradient)
+    for guess, receiver in np.ndindex(links.shape[:2]):
+        _add_gradient(problem, links, guess, receiver, found, gradient)
     return value
 
 

@@ -1,4 +1,4 @@
-"""Beams and powers that maximise a layout's weighted rate behind MMSE-SIC receivers: a local search from many starts.
+"""Beams and powers that maximise the weighted rate or the least margin behind MMSE-SIC receivers: a local search.
 
 A `loaded` array (draw, stream, antenna) holds each beam times the root of its power.
 """
@@ -52,6 +52,8 @@ class BeamSearch:
     rule: PowerRule
     residual: float = 0.0
     pooled: bool = False  # the common streams count as one, with the least of the receivers' sums as its rate
+    target_sinr: tuple[float, ...] = ()  # (stream,) if the least margin is to be maximised, in place of the rate
+    holds_powers: bool = False  # each stream keeps the power that it starts with
 
     @cached_property
     def links(self) -> Complex:
@@ -78,7 +80,8 @@ class BeamSearch:
         strengths = (np.abs(self.links) ** 2).sum(axis=(3, 4, 5)).mean(axis=1)
         return np.clip(np.log1p(strengths.min(axis=1)) / 3, 1e-30, 1.0)
 
-    def _climbed(self, loaded: Complex, sharpness: float, steps: int) -> tuple[Complex, Real]:
+    def climbed(self, loaded: Complex, sharpness: float, steps: int) -> tuple[Complex, Real]:
+        """The beams after at most so many steps, and their value (draw,) in nats."""
         from linksim.schemes.beam_ascent import climb
         from linksim.schemes.beam_objective import BeamProblem
 
@@ -94,25 +97,29 @@ class BeamSearch:
             10 ** (ceiling.gap_db / 10) if ceiling else 1.0,
             ceiling.bpcu * np.log(2.0) if ceiling else np.inf,
             float(ceiling.sharpness) if ceiling else 0.0,
+            np.array(self.target_sinr, dtype=float),
+            streams if self.holds_powers else layout.stream_transmitter,
         )
-        return climb(problem, self.links, np.ascontiguousarray(loaded), sharpness / self._rate_scale, steps)
+        spent = np.ascontiguousarray(squared_norms(loaded) if self.holds_powers else np.ones(self.links.shape[::3]))
+        scale = np.ones(len(loaded)) if self.target_sinr else self._rate_scale
+        return climb(problem, self.links, np.ascontiguousarray(loaded), spent, sharpness / scale, steps)
 
     def value(self, loaded: Complex) -> Real:
         """(draw,) the expected weighted rate in nats."""
-        return self._climbed(loaded, 1.0, 0)[1]
+        return self.climbed(loaded, 1.0, 0)[1]
 
     def best(self, options: Sequence[Complex]) -> Complex:
         """Draw by draw, at the full budget. Of equal ones, the first."""
-        return _highest(self._climbed(each, 1.0, 0) for each in options)
+        return highest(self.climbed(each, 1.0, 0) for each in options)
 
     def search(self, starts: Iterable[Complex]) -> Complex:
         """A stream without power in a start stays off, so give each a little."""
-        found = _highest(self._through(each, _TRIAL) for each in starts)
+        found = highest(self._through(each, _TRIAL) for each in starts)
         return self._through(found, _FINAL)[0]
 
     def _through(self, loaded: Complex, rounds: Sequence[tuple[float, int]]) -> tuple[Complex, Real]:
         for sharpness, steps in rounds:
-            loaded, value = self._climbed(loaded, sharpness, steps)
+            loaded, value = self.climbed(loaded, sharpness, steps)
         return loaded, value
 
     def pruned(self, loaded: Complex) -> Complex:
@@ -121,13 +128,14 @@ class BeamSearch:
         for stream in range(loaded.shape[1]):
             without = loaded.copy()
             without[:, stream] = 0.0
-            without, left = self._climbed(without, 1.0, 0)
+            without, left = self.climbed(without, 1.0, 0)
             weak = squared_norms(loaded)[:, stream] < _WEAK_POWER
             needless = left >= value - weak * _NEEDLESS * np.abs(value)
             loaded, value = np.where(needless[:, None, None], without, loaded), np.where(needless, left, value)
         return loaded
 
 
-def _highest(options: Iterable[tuple[Complex, Real]]) -> Complex:
+def highest(options: Iterable[tuple[Complex, Real]]) -> Complex:
+    """Draw by draw, of pairs of loaded beams and their value."""
     beams, values = zip(*options, strict=True)
     return np.array(beams)[np.argmax(values, axis=0), np.arange(len(values[0]))]

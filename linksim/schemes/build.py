@@ -12,7 +12,7 @@ from linksim.linalg.basis import RANK_TOLERANCE, squared_norms
 from linksim.power.allocators import allocator_of
 from linksim.power.rule import PowerRule
 from linksim.schemes.allocation import allocated, alternated
-from linksim.schemes.foresight import Foresight, arrivals_of, combined
+from linksim.schemes.foresight import Foresight, arrivals_of, combined, receivers_know_more
 from linksim.schemes.scheme import Scheme, SchemeSpec
 
 
@@ -42,6 +42,10 @@ def planned(
     live = _live(design)
     if not live.all():
         design = on(proposal.beams * live[:, None], live)
+    if scheme.refine and (rule.target_sinr or rule.ceiling):
+        design = seen_through(scheme, layout, scheme.refine(spec, layout, design.precoding, tx, snr, rule), tx, snr)
+        if allocator.maximises_margin and receivers_know_more(tx):
+            return design  # the search has allowed for the spread of the gains, and the rule would see only their mean
     if allocator.improve is None or proposal.powers is not None:
         return design
     even, foresight = design.precoding, Foresight(scheme, layout, design.precoding, tx, snr)

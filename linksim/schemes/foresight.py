@@ -66,6 +66,10 @@ def likely_channels(tx: Channel) -> list[Channel]:
     return _guesses(tx, functools.partial(_isotropic_offsets, count))
 
 
+def receivers_know_more(tx: Channel) -> bool:
+    return any(own.variance > theirs.variance for own, theirs in zip(tx.error, tx.rx_error or tx.error, strict=True))
+
+
 def rougher_estimates(tx: Channel) -> list[Channel]:
     """A few estimates that the receivers may have, if they know less than the transmitter; else none."""
     added = [theirs.variance - own.variance for own, theirs in zip(tx.error, tx.rx_error or tx.error, strict=True)]

@@ -7,7 +7,7 @@ from linksim.errors import InputError
 from linksim.layout import BASE_STATION, Layout, Receiver, Stage, StreamRoles
 from linksim.linalg.triangular import dimensions, uplink_windows
 from linksim.schemes.scheme import SchemeSpec
-from linksim.schemes.stream_counts import check_streams, private_streams, ranks
+from linksim.schemes.stream_counts import SHARES_ROUNDING, check_streams, private_streams, ranks
 
 
 def numbered(spec: SchemeSpec, counts: Sequence[int] | None = None) -> tuple[tuple[StreamRoles, ...], dict[int, range]]:
@@ -72,17 +72,28 @@ def linear(spec: SchemeSpec) -> Layout:
     return user_by_user(spec, [max(count, 1) for count in private_streams(spec)])
 
 
+def slot_shares(spec: SchemeSpec) -> tuple[float, ...]:
+    """(user,) shares of the frame. One number is user 1's of two; more users then have equal slots."""
+    share, users = spec.time_share, len(spec.users)
+    if not isinstance(share, tuple):
+        return (share, 1.0 - share) if users == 2 else (1 / users,) * users
+    if len(share) != users or abs(sum(share) - 1) > SHARES_ROUNDING:
+        raise InputError(
+            f"scheme.time_share = {list(share)}: give {users} shares, one for each user, that add up to 1."
+        )
+    return tuple(round(own / sum(share), 12) for own in share)
+
+
 def time_slots(spec: SchemeSpec) -> Layout:
-    """One slot for each user. Two users share the frame by `time_share`, and more of them equally."""
+    """One slot for each user."""
     if len(spec.users) == 1:
         return user_by_user(spec)
-    if not 0.0 < spec.time_share < 1.0:
-        raise InputError(f"scheme.time_share = {spec.time_share:g} leaves a user no time. Set it between 0 and 1.")
+    if min(shares := slot_shares(spec)) <= 0:
+        raise InputError(f"scheme.time_share = {spec.time_share} leaves a user no time. Set it between 0 and 1.")
     streams, indices = numbered(spec)
     in_slots = tuple(stream._replace(slot=stream.user - 1) for stream in streams)
     receivers = tuple(
         Receiver(user if spec.direction == "downlink" else BASE_STATION, _alone(indices[user]), slot=user - 1)
         for user in spec.users
     )
-    shares = (spec.time_share, 1.0 - spec.time_share) if len(receivers) == 2 else (1 / len(receivers),) * len(receivers)
     return Layout(spec.direction, in_slots, receivers, shares)

@@ -13,7 +13,13 @@ from linksim.schemes import combiners, st, turns
 from linksim.schemes.scheme import SchemeSpec
 
 USELESS_BPCU = 1e-4  # a stream that carries less is not sent
-COMMON_PARTS = replace(st.V_BLAST, combiners=combiners.successive_mmse, combiners_need_powers=True, starts_from="st")
+COMMON_PARTS = replace(
+    st.V_BLAST,
+    combiners=combiners.successive_mmse,
+    combiners_need_powers=True,
+    starts_from="st",
+    keeps_its_streams=False,
+)
 
 
 def effective_links(tx: Channel, snr: Snr, uplink: bool) -> list[Complex]:

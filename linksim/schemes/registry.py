@@ -13,6 +13,8 @@ from linksim.power.rule import PowerRule
 from linksim.schemes import baselines, bd, plus_downlink, plus_uplink, rsma, rzf, sdma, st, st_downlink
 from linksim.schemes.grouping import departures
 from linksim.schemes.scheme import Scheme, SchemeEntry, SchemeSpec
+from linksim.schemes.stream_counts import antennas_in_use, full_rank
+from linksim.schemes.strongest_directions import on_strongest_directions
 
 BUILT_IN: dict[Direction, dict[str, Scheme]] = {
     "uplink": {
@@ -94,11 +96,15 @@ def specify(name: str, direction: Direction, antennas: Antennas, **settings: Any
     """Settings that the scheme does not read stay at their defaults, so that equal physics gives equal specs."""
     own = SCHEMES[direction].own(name)
     entry = own or SCHEMES[direction].built_in.get(name)
-    read = {key: value for key, value in settings.items() if entry and key in entry.reads}
+    read = {key: value for key, value in settings.items() if entry and key in entry.reads and value is not None}
+    if read.get("common_bpcu") == 0:
+        read |= {"common_bpcu": None, "common_streams": 0}
     if direction == "downlink":
         read.pop("order", None)
+    if isinstance(entry, Scheme) and entry.fills_the_rank and read.get("streams") == full_rank(antennas):
+        del read["streams"]
     if read.get("groups") or read.get("separation"):
-        read |= departures(antennas, read.get("groups"), read.get("separation"))
+        read |= departures(antennas_in_use(antennas, read.get("streams")), read.get("groups"), read.get("separation"))
     nearest_first = "-".join(map(str, range(len(antennas.users), 0, -1)))
     return SchemeSpec(name, direction, antennas, **{"order": nearest_first, **read}, registered=own)
 
@@ -116,6 +122,8 @@ def scheme_of(spec: SchemeSpec) -> Scheme:
         cure = f"Take one of {', '.join(able)}." if able else "Give antennas.users two values."
         why = scheme.why_no_other and f": {scheme.why_no_other}"
         raise InputError(f'scheme.name = "{spec.name}" is not defined for {len(spec.users)} user(s){why}. {cure}')
+    if spec.streams and scheme.fills_the_rank:
+        scheme = on_strongest_directions(scheme)
     if spec.residual and scheme.combiners_need_powers:
         combiners: Any = scheme.combiners
         return replace(scheme, combiners=functools.partial(combiners, residual=spec.residual))

@@ -15,6 +15,7 @@ from linksim.power.rule import PowerRule
 from linksim.schemes import layouts, sdma
 from linksim.schemes.beam_search import BeamSearch, load, unload
 from linksim.schemes.multicast import multicast_beams
+from linksim.schemes.refined_beams import refined
 from linksim.schemes.rzf import RZF, regularised_inverse
 from linksim.schemes.scheme import Proposal, SchemeSpec
 from linksim.schemes.stream_counts import check_streams, common_split, common_streams, optimised_split, private_streams
@@ -25,6 +26,8 @@ _TRACE = 0.03  # the amplitude of a private stream that a start leaves out
 
 
 def _layout(spec: SchemeSpec) -> Layout:
+    if not common_streams(spec):
+        return layouts.linear(spec)
     check_streams(spec, least=0)
     private, indices = layouts.numbered(spec, private_streams(spec))
     common = tuple(StreamRoles(COMMON, n + 1, shares=common_split(spec)) for n in range(common_streams(spec)))
@@ -34,6 +37,8 @@ def _layout(spec: SchemeSpec) -> Layout:
 
 
 def _beams(spec: SchemeSpec, channel: Channel, snr: Snr) -> Proposal:
+    if not common_streams(spec):
+        return RZF.propose(spec, channel, snr)
     counts = private_streams(spec)
     private = [regularised_inverse(channel, snr, counts)] if any(counts) else []
     return Proposal(side_by_side([*private, multicast_beams(channel, common_streams(spec))]))
@@ -61,6 +66,8 @@ def _starts(
 
 
 def _optimise(spec: SchemeSpec, tx: Channel, snr: Snr, rule: PowerRule) -> Precoding:
+    if not common_streams(spec):
+        return sdma.optimise(spec, tx, snr, rule)
     search, plain = BeamSearch(_layout(spec), tx, snr, rule, spec.residual), _beams(spec, tx, snr).beams
     common = load(plain[..., -common_streams(spec) :], np.ones(1))
     if not any(private_streams(spec)):
@@ -78,7 +85,8 @@ RSMA = replace(
     layout=_layout,
     propose=_beams,
     optimise=_optimise,
+    refine=refined,
     foresees_receivers=True,
     defaults=optimised_split,
-    reads=("streams", "common_streams", "common_split"),
+    reads=("streams", "common_streams", "common_split", "common_bpcu"),
 )

@@ -34,6 +34,8 @@ class Scheme:
     combiners_need_powers: bool = False
     # Takes the place of beams and power allocation under a rule that maximises the rate
     optimise: Callable[["SchemeSpec", Channel, Snr, PowerRule], Precoding] | None = None
+    # Under any other rule that says what the codes need: better beams than those of `propose`, at the rule's start
+    refine: Callable[["SchemeSpec", Layout, Precoding, Channel, Snr, PowerRule], Precoding] | None = None
     foresees_receivers: bool = False  # `optimise` allows for what they know, and for `SchemeSpec.residual`
     # Fills in the settings whose defaults follow the power rule, and whether the rates adapt to the channel
     defaults: Callable[["SchemeSpec", PowerRule, bool], "SchemeSpec"] | None = None
@@ -42,6 +44,9 @@ class Scheme:
     users: Container[int] = (2,)  # the numbers of users that it is defined for
     why_no_other: str = ""  # why it is not defined for other numbers of users
     alone: "Scheme | None" = None  # what it comes down to for one user, if that takes other parts
+    fills_the_rank: bool = False  # it knows no `streams`, and is shown only as many directions of each user
+    keeps_its_streams: bool = False  # as in its paper: they are not chosen to suit a payload
+    deals_streams: bool = False  # by default it sends no more than the base station has antennas
     sets_powers: bool = False  # its `Proposal` has powers, so no rule is asked
     regularises: bool = False  # `propose` nulls less as the transmitter's error grows
     plug_in: PlugIn | None = None
@@ -72,11 +77,12 @@ class SchemeSpec:
     direction: Direction
     antennas: Antennas
     order: str = "2-1"  # uplink: the users, first decoded first
-    time_share: float = 0.5  # oma: user 1's
+    time_share: float | tuple[float, ...] = 0.5  # oma: user 1's of two, or (user,). More than two: 0.5 is equal slots
     residual: float = 0.0  # the share of a cancelled stream that combiners allow for, if they follow the powers
     streams: tuple[int, ...] | None = None  # (user,) private streams. None, here and below, is the scheme's default
     common_streams: int | None = None
     common_split: tuple[float, ...] | None = None  # (user,) shares of the common payload
+    common_bpcu: float | None = None  # with equal payloads: what all common streams carry together
     groups: Groups | None = None  # downlink st: who is superposed
     separation: Separation | None = None  # of the groups
     registered: SchemeEntry | None = field(default=None, repr=False)  # a user's scheme travels with the spec

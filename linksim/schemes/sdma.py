@@ -1,4 +1,4 @@
-"""Space-division multiple access (SDMA): linear precoding, optimised under `optimal`, and RZF under other rules."""
+"""Space-division multiple access (SDMA): a linear precoder that is optimised, from RZF on."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,6 +12,7 @@ from linksim.power.objective import stream_weights
 from linksim.power.rule import PowerRule
 from linksim.schemes import layouts
 from linksim.schemes.beam_search import BeamSearch, load, unload
+from linksim.schemes.refined_beams import refined
 from linksim.schemes.rzf import RZF, regularised_inverse
 from linksim.schemes.scheme import SchemeSpec
 from linksim.schemes.stream_counts import dealt, optimised_streams, private_streams, with_unserved
@@ -48,8 +49,8 @@ def optimised(spec: SchemeSpec, tx: Channel, snr: Snr, rule: PowerRule) -> Compl
     return search.pruned(with_level_private_streams(search, search.search(starts(spec, tx, snr, rule))))
 
 
-def _optimise(spec: SchemeSpec, tx: Channel, snr: Snr, rule: PowerRule) -> Precoding:
+def optimise(spec: SchemeSpec, tx: Channel, snr: Snr, rule: PowerRule) -> Precoding:
     return unload(with_unserved(spec, optimised(spec, tx, snr, rule).mT).mT, RZF.propose(spec, tx, snr).beams)
 
 
-SDMA = replace(RZF, optimise=_optimise, foresees_receivers=True, defaults=optimised_streams)
+SDMA = replace(RZF, optimise=optimise, refine=refined, foresees_receivers=True, defaults=optimised_streams)

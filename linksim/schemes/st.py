@@ -1,5 +1,7 @@
 """Simultaneous triangularization (ST) for one user, and in the uplink. docs/schemes.md gives the construction."""
 
+from dataclasses import replace
+
 from linksim.csi import Channel
 from linksim.design import Snr, side_by_side
 from linksim.linalg.basis import canonical_basis, orthonormalise
@@ -20,5 +22,20 @@ def _uplink_beams(spec: SchemeSpec, channel: Channel, snr: Snr) -> Proposal:
     return Proposal(side_by_side([beams[user].mT for user in spec.users]))
 
 
-V_BLAST = Scheme(layouts.user_by_user, antenna_beams, combiners.triangular, users=(1,))
-UPLINK = Scheme(layouts.uplink_rows, _uplink_beams, combiners.unitary_rows, users=ANY_USERS, alone=V_BLAST)
+V_BLAST = Scheme(
+    layouts.user_by_user,
+    antenna_beams,
+    combiners.triangular,
+    reads=("order", "streams"),
+    users=(1,),
+    fills_the_rank=True,
+    keeps_its_streams=True,
+)
+UPLINK = replace(
+    V_BLAST,
+    layout=layouts.uplink_rows,
+    propose=_uplink_beams,
+    combiners=combiners.unitary_rows,
+    users=ANY_USERS,
+    alone=V_BLAST,
+)

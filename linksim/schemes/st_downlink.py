@@ -106,5 +106,12 @@ def _own_rows(layout: Layout, receiver: Receiver, seen: Arrival, powers: Real) -
 
 
 DOWNLINK = Scheme(
-    _group_by_group, _group_beams, _own_rows, reads=("groups", "separation"), users=ANY_USERS, alone=st.V_BLAST
+    _group_by_group,
+    _group_beams,
+    _own_rows,
+    reads=("groups", "separation", "streams"),
+    users=ANY_USERS,
+    alone=st.V_BLAST,
+    fills_the_rank=True,
+    keeps_its_streams=True,
 )

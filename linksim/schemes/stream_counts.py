@@ -5,18 +5,30 @@ from dataclasses import replace
 import numpy as np
 
 from linksim.arrays import Complex
+from linksim.csi import Antennas
 from linksim.errors import InputError
 from linksim.power.allocators import allocator_of
 from linksim.power.objective import weights_of
 from linksim.power.rule import PowerRule
 from linksim.schemes.scheme import SchemeSpec
 
-_SPLIT_ROUNDING = 0.02  # so that three times 0.33 will do
+SHARES_ROUNDING = 0.02  # so that three times 0.33 will do
+
+
+def full_rank(antennas: Antennas) -> tuple[int, ...]:
+    """(user,)."""
+    return tuple(min(own, antennas.bs) for own in antennas.users)
 
 
 def ranks(spec: SchemeSpec) -> tuple[int, ...]:
     """(user,) of a channel with full rank."""
-    return tuple(min(antennas, spec.antennas.bs) for antennas in spec.antennas.users)
+    return full_rank(spec.antennas)
+
+
+def antennas_in_use(antennas: Antennas, streams: tuple[int, ...] | None) -> Antennas:
+    """Under ST, a user with fewer `streams` (user,) than its channel has rank counts as having so many antennas."""
+    pairs = zip(antennas.users, streams or antennas.users, strict=True)
+    return Antennas(*(count if count < min(own, antennas.bs) else own for own, count in pairs), antennas.bs)
 
 
 def dealt(most: tuple[int, ...], total: int) -> tuple[int, ...]:
@@ -46,7 +58,7 @@ def check_streams(spec: SchemeSpec, least: int = 1) -> None:
 
 
 def common_streams(spec: SchemeSpec) -> int:
-    count = spec.common_streams or 1
+    count = 1 if spec.common_streams is None else spec.common_streams
     if count > spec.antennas.bs:
         raise InputError(f"scheme.common_streams = {count} is more than antennas.bs. Give at most {spec.antennas.bs}.")
     return count
@@ -55,7 +67,7 @@ def common_streams(spec: SchemeSpec) -> int:
 def common_split(spec: SchemeSpec) -> tuple[float, ...]:
     """(user,) shares of the common payload."""
     split = spec.common_split or (1 / len(spec.users),) * len(spec.users)
-    if abs(sum(split) - 1) > _SPLIT_ROUNDING:
+    if abs(sum(split) - 1) > SHARES_ROUNDING:
         raise InputError(f"scheme.common_split adds up to {sum(split):.6g}. Give shares that add up to 1.")
     return tuple(share / sum(split) for share in split)
 
@@ -74,6 +86,6 @@ def optimised_split(spec: SchemeSpec, rule: PowerRule, rates_adapt: bool) -> Sch
     by_weight = tuple((highest / highest.sum()).tolist()) if rates_adapt and not highest.all() else None
     return replace(
         optimised_streams(spec, rule, rates_adapt),
-        common_streams=spec.common_streams or min(ranks(spec)),
+        common_streams=min(ranks(spec)) if spec.common_streams is None else spec.common_streams,
         common_split=spec.common_split or by_weight,
     )

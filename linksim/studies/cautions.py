@@ -61,14 +61,16 @@ def _long_rows(point: Point) -> Iterator[str]:
 
 def _helpful_error(point: Point) -> Iterator[str]:
     spec, scheme = point.scheme, schemes.scheme_of(point.scheme)
-    searched = scheme.optimise and allocator_of(point.rule).maximises_rate
+    searched = scheme.refine and (
+        point.rule.target_sinr or point.rule.ceiling or allocator_of(point.rule).maximises_rate
+    )
     if not scheme.regularises or searched or not point.scenario.csi.tx_error:
         return
     *antennas, _ = spec.antennas
     if any(0 < streams < has for streams, has in zip(private_streams(spec), antennas, strict=True)):
         yield (
-            f"Under {spec.name}, csi.tx_error raises the regularisation. Users with spare antennas reject interference "
-            "themselves, so they may then do better than with exact knowledge."
+            "RZF nulls interference that a user's spare antennas would reject anyway, and csi.tx_error softens those "
+            'nulls, so it may help. The best linear precoder is "sdma" with power.allocation = "balanced".'
         )
 
 
@@ -116,8 +118,11 @@ def _ties(point: Point) -> Iterator[str]:
 def _jamming(point: Point) -> Iterator[str]:
     spec = point.scheme
     streams = sum(spec.streams or ())
-    at_once = spec.direction == "downlink" and not schemes.layout(spec).takes_turns
-    if at_once and streams > spec.antennas.bs and not allocator_of(point.rule).maximises_rate:
+    if (
+        schemes.scheme_of(spec).regularises
+        and streams > spec.antennas.bs
+        and not allocator_of(point.rule).maximises_rate
+    ):
         yield (
             f"{streams} private streams on {spec.antennas.bs} antenna(s) jam each other under "
             f'"{point.rule.allocation}" power, so goodput may fall as the SNR rises. Give fewer in scheme.streams, or '

@@ -13,6 +13,7 @@ from linksim.layout import Layout
 from linksim.link.settings import AdaptiveCoding, FixedCoding, Harq
 from linksim.power.allocators import allocator_of
 from linksim.scenario import Point, Scenario, expand, notes
+from linksim.scenario.payload_choice import as_typed
 from linksim.studies import plug_ins
 from linksim.studies.cautions import cautions
 from linksim.studies.floor import CODE_GAP_DB, Floor, Prediction, predict, predictable, work_per_frame
@@ -52,6 +53,7 @@ class CheckedCurve:
     read: DrawsRead | None
     harq: Harq | None
     cancellation: str
+    chosen: tuple[tuple[float, str], ...]  # from each SNR on, the keys that linksim chose. `layout` is of the first
 
 
 @dataclass(frozen=True)
@@ -116,7 +118,9 @@ def _frames_by_curve(points: dict[int, Point]) -> dict[int, int]:
 
 
 def _curve(points: list[Point], frames: int | None, finds_snr: bool) -> CheckedCurve:
-    first = points[0]
+    first = min(points, key=lambda point: point.snr_db)
+    if finds_snr and len(first.choices) > 1:
+        first = first.at(min(first.snr_db, first.choices[1][0] - 1))
     prediction = predict(_at_unit_gain(max(points, key=lambda point: point.snr)), frames) if frames else None
     if prediction and prediction.floor and finds_snr:
         prediction = replace(prediction, at_top=prediction.floor)  # the search goes on until it meets the floor
@@ -138,8 +142,14 @@ def _curve(points: list[Point], frames: int | None, finds_snr: bool) -> CheckedC
         warnings.append(f"Under {blamed}, these were sent in none of {prediction.frames} frames: {names}.")
     allocation = "its own" if schemes.scheme_of(first.scheme).sets_powers else first.rule.allocation
     labels, read = _curve_labels(first), _draws_read(first, snr_db)
-    link = first.harq, first.receiver.cancellation.name
+    link = first.harq, first.receiver.cancellation.name, _chosen(points, finds_snr)
     return CheckedCurve(labels, layout, first.coding, allocation, snr_db, prediction, tuple(warnings), read, *link)
+
+
+def _chosen(points: list[Point], finds_snr: bool) -> tuple[tuple[float, str], ...]:
+    """The choices that some point gets, or may get."""
+    used = [point.chosen for point in points]
+    return tuple((from_db, as_typed(keys)) for from_db, keys in points[0].choices if finds_snr or keys in used)
 
 
 def _at_unit_gain(point: Point) -> Point:

@@ -35,7 +35,7 @@ ACTIVE = {
 def options(rng, drawn):
     return {
         "coding.code": (0.08, ["none"]),
-        "coding.payload_bpcu": (0.15, [1, 2]),
+        "coding.payload_bpcu": (0.3, [1, 2]),
         "coding.transport_block": (0.08, [True]),
         "coding.crc_bits": (0.08, [0, 6, 11, 24]),
         "coding.scrambling": (0.2, [False]),

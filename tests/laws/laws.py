@@ -15,7 +15,9 @@ from linksim.link.frames import simulate
 from linksim.link.stopwatch import Stopwatch
 from linksim.power.objective import weights_of
 from linksim.scenario import expand, from_dict
+from linksim.scenario.scheme_settings import open_keys
 from linksim.scenario.weights import run_weight
+from linksim.schemes.stream_counts import full_rank
 from linksim.studies.link.units import link_of
 from tests.laws.combinations import combination, without_idle
 
@@ -182,14 +184,14 @@ def better_knowledge_does_not_hurt(trial):
     if not (trial.scenario.coding.adaptive or trial.has("power.allocation", "balanced")):
         return  # no other rule aims at the BLER
     rough, exact = trial.run(), trial.run(dict.fromkeys(KNOWLEDGE))
-    if told(rough, "raises the regularisation"):
+    if trial.has("scheme.name", "rzf") and told(rough, "softens those nulls"):
         return
     if trial.scenario.coding.adaptive:
         if trial.falls(trial.weighted(rough), trial.weighted(exact)):
             yield f"goodput {trial.weighted(rough):.2f}, and {trial.weighted(exact):.2f} with exact knowledge"
     else:
         worse = exact.users.bler_low.max() > rough.users.bler_high.max()
-        if worse and not fail_together(trial, rough, exact):
+        if worse and (trial.has("scheme.name", "sdma", "rsma") or not fail_together(trial, rough, exact)):
             yield f"BLER {rough.users.bler.tolist()}, and {exact.users.bler.tolist()} with exact knowledge"
 
 
@@ -208,6 +210,36 @@ def adaptation_is_not_far_below_a_fixed_code(trial):
             return  # a higher MCS misses the target too
         if trial.falls(0.75 * trial.weighted(fixed), adapted):
             yield f"goodput {adapted:.2f}, and {trial.weighted(fixed):.2f} with MCS {mcs}"
+
+
+def no_streams_or_time_share_beat_the_chosen_ones(trial):
+    """By more than 1 dB, at the BLERs that are compared."""
+    left_open, users = open_keys(trial.scenario), len(trial.scenario.antennas.users)
+    others = [{"scheme.streams": counts} for counts in (1, list(full_rank(trial.scenario.antenna_counts)))]
+    others += [{"scheme.time_share": share} for share in (0.25, 0.5, 0.75) if users == 2]
+    for other in others:
+        if {name.removeprefix("scheme.") for name in other} <= left_open:
+            try:
+                theirs = trial.run(other, trial.snr_db - 1).users.eval("bler_high * (1 - off) + off").max()
+            except InputError:
+                continue  # they cannot carry the payload
+            chosen = trial.run().users.eval("bler_low * (1 - off) + off").max()
+            if theirs < min(chosen, 0.1):
+                yield f"BLER {chosen:.3g} or more, and at most {theirs:.3g} with {other} and 1 dB less"
+
+
+def rsma_is_not_behind_sdma(trial):
+    typed = any(name.startswith(("scheme.common", "power.common", "power.shares")) for name in trial.keys)
+    if not trial.has("scheme.name", "rsma") or typed:
+        return
+    if trial.scenario.coding.payload_bpcu:
+        rsma, sdma = trial.run().users, trial.run({"scheme.name": "sdma"}).users
+        if rsma.bler_low.max() > sdma.bler_high.max() and not sdma.off.any():
+            yield f"BLER {rsma.bler.tolist()}, and {sdma.bler.tolist()} under sdma"
+    elif trial.scenario.coding.adaptive and trial.has("power.allocation", "optimal"):
+        rsma, sdma = (trial.weighted(trial.run({"scheme.name": name})) for name in ("rsma", "sdma"))
+        if trial.falls(sdma, rsma):
+            yield f"goodput {rsma:.2f}, and {sdma:.2f} under sdma"
 
 
 def optimising_does_not_lose(trial):
@@ -268,7 +300,8 @@ def swapping_equal_users_swaps_the_results(trial):
     equal = {"channel.distance_m": 100, "power.tx_dbm": 30 if trial.has("direction", "uplink") else None}
     mirrored = {name: list(value[::-1]) for name in PER_USER if (value := trial.scenario.get(name))}
     mirrored["scheme.order"] = [users + 1 - int(user) for user in scheme.order.split("-")]
-    mirrored["scheme.time_share"] = 1 - scheme.time_share
+    if share := scheme.time_share:
+        mirrored["scheme.time_share"] = list(share[::-1]) if isinstance(share, tuple) else 1 - share
     one, two = trial.run(equal).users, trial.run(equal | mirrored).users[::-1].reset_index()
     apart = (one.bler_low > 1.1 * two.bler_high) | (two.bler_low > 1.1 * one.bler_high)
     for column in ("goodput_bpcu", "gaussian_bpcu"):  # on other draws, so twice the error
@@ -289,6 +322,8 @@ LAWS = (
     adaptive_goodput_does_not_fall_with_snr,
     better_knowledge_does_not_hurt,
     adaptation_is_not_far_below_a_fixed_code,
+    no_streams_or_time_share_beat_the_chosen_ones,
+    rsma_is_not_behind_sdma,
     optimising_does_not_lose,
     st_plus_is_not_below_st,
     goodput_is_below_the_gaussian_rate,

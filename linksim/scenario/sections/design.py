@@ -64,20 +64,28 @@ class SchemeSection(Section):
         region=lambda point: len(point.antennas.users) > 2,
         for_users=lambda users: "-".join(map(str, range(users, 0, -1))),
     )
-    time_share: float = key(
-        0.5,
-        _inner_share,
-        "`oma` with two users: user 1's share of the frame.",
+    time_share: float | tuple[float, ...] | None = key(
+        None,
+        one_or(_inner_share, per_user(_inner_share)),
+        "`oma`: user 1's share of the frame, or a list with each user's. Default: equal; with `coding.payload_bpcu`, "
+        "the best for the worst user.",
         design_needs.scheme_reads("time_share"),
         design_needs.several_users,
-        that(lambda point: len(point.antennas.users) == 2, "more than two users have equal time slots"),
+        that(
+            lambda point: (
+                len(point.antennas.users) == 2
+                or point.scheme.time_share == 0.5
+                or isinstance(point.scheme.time_share, tuple)
+            ),
+            "more than two users need a list, with a share for each",
+        ),
         region=never,
     )
     groups: Groups | None = key(
         None,
         fields.groups,
         "Downlink `st`: the NOMA groups, whose users are superposed, as in `[[1, 3], [2, 4]]`. Default: the farthest "
-        "user is paired with the nearest, and so on inwards.",
+        "user is paired with the nearest, and so on inwards; with one base-station antenna, all users form one group.",
         needs.downlink,
         design_needs.some_scheme_reads("groups"),
         design_needs.several_users,
@@ -98,17 +106,17 @@ class SchemeSection(Section):
     streams: tuple[int, ...] | None = user_key(
         None,
         per_user(count(0, limits.ANTENNAS)),
-        "`bd`, `rzf`, `sdma`, `rsma`, `svd`, `oma`: each user's number of private streams. The default depends on the "
-        "scheme and the antennas; `linksim check` shows it.",
+        "`st`, `st-plus`, `bd`, `rzf`, `sdma`, `rsma`, `svd`, `oma`: each user's number of private streams. The "
+        "default depends on the scheme, the antennas and `coding.payload_bpcu`; `linksim check` shows it.",
         design_needs.some_scheme_reads("streams"),
         run=design_needs.run_reads("streams"),
         region=design_needs.region_reads("streams"),
     )
     common_streams: int | None = key(
         None,
-        count(1, limits.ANTENNAS),
+        count(0, limits.ANTENNAS),
         "`rsma`: the number of common streams, which every user decodes. Default: 1; under `optimal` power, the "
-        "smallest antenna count.",
+        "smallest antenna count; with `coding.payload_bpcu`, the best for the worst user.",
         design_needs.some_scheme_reads("common_streams"),
         run=design_needs.run_reads("common_streams"),
         region=design_needs.region_reads("common_streams"),
@@ -117,9 +125,19 @@ class SchemeSection(Section):
         None,
         per_user(_share, shared=False),
         "`rsma`: each user's share of the common streams' payload. Default: equal; under `optimal` power with link "
-        "adaptation, all of it goes to the user with the highest weight.",
+        "adaptation, all of it goes to the user with the highest weight; with `coding.payload_bpcu`, the best for the "
+        "worst user.",
         design_needs.scheme_reads("common_split"),
         design_needs.several_users,
+        region=never,
+    )
+    common_bpcu: float | None = key(
+        None,
+        number(0, 1000),
+        "`rsma` with `coding.payload_bpcu`: the payload that the common streams carry together. Default: the best for "
+        "the worst user, which may be 0.",
+        design_needs.scheme_reads("common_bpcu"),
+        that(lambda point: point.coding.payload_bpcu is not None, "coding.payload_bpcu is not set"),
         region=never,
     )
 

@@ -10,6 +10,7 @@ from linksim.identity import identity_of
 from linksim.link.settings import AdaptiveCoding
 from linksim.phy.code import LDPC
 from linksim.scenario import Point
+from linksim.schemes.stream_counts import private_streams
 from linksim.studies import plug_ins
 from linksim.studies.cautions import cautions, squeezed_codes
 from linksim.studies.link.closed_forms import closed_forms
@@ -65,6 +66,13 @@ def _payload(point: Point) -> dict[str, Any]:
     return found | {"payload_bpcu": coding.payload_bpcu(layout), "ebn0_db": round(ebn0_db, 9) + 0.0}
 
 
+def _stream_counts(point: Point) -> list[int]:
+    """(user,) private streams. One that a linear precoder deals none has a stage, but nothing is sent for it."""
+    layout, spec = schemes.layout(point.scheme), point.scheme
+    counts = [int((layout.stream_user == user).sum()) for user in spec.users]
+    return list(private_streams(spec)) if schemes.scheme_of(spec).deals_streams else counts
+
+
 def meta_of(point: Point) -> dict[str, Any]:
     layout = schemes.layout(point.scheme)
     decoded = point.receiver.cancellation.decoded_stages(layout)
@@ -85,6 +93,8 @@ def meta_of(point: Point) -> dict[str, Any]:
         "physics": physics_digest(point),
         "closed_forms": closed_forms(point),
         **_payload(point),
+        "streams": _stream_counts(point),
+        "chosen": point.chosen,
         "cautions": list(dict.fromkeys(cautions(point) + squeezed_codes(point))),
         "channel_notes": _channel_notes(point),
     }

@@ -87,6 +87,11 @@ def notes(records: list[Record]) -> list[str]:
     of_all = f"of {len(records)} points"
     if idle := sum(map(_has_idle_streams, records)):
         found.append(f"Streams were off in some frames at {idle} {of_all}. BLER counts only the blocks that were sent.")
+    if chosen := sum(bool(record.meta.get("chosen")) for record in records):
+        found.append(
+            f"At {chosen} {of_all}, the [scheme] keys that were left open are those that serve the worst user best. "
+            "The column chosen of users.csv has them."
+        )
     if missed := sum(map(_misses_target, records)):
         found.append(
             f"Adaptation misses coding.target_bler at {missed} {of_all}: its AWGN thresholds do not fit this channel "

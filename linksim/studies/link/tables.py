@@ -11,6 +11,7 @@ from linksim.arrays import Array, Ints, Real
 from linksim.link.counting import OUTAGE_KINDS
 from linksim.montecarlo.job import FIRST_PREFIX, Counts, Record
 from linksim.rare.search import Search
+from linksim.scenario.payload_choice import as_typed
 from linksim.studies.link.estimates import Estimates, own_stages, ratio
 from linksim.studies.link.harq_estimates import HarqEstimates
 from linksim.studies.link.outage_estimates import outage_intervals, outage_of
@@ -129,6 +130,14 @@ def _genie_ber_interval(found: Estimates) -> Real:
     return np.array([low, np.where(found.own @ counts["bit_errors"] > 0, high, high * unseen)])
 
 
+def _streams_and_choices(record: Record) -> Columns:
+    """Older stores have neither. Their stages tell the streams."""
+    private = {(user, number) for _, user, number, _ in record.meta["stages"]}
+    counts = record.meta.get("streams") or [sum(owner == user for owner, _ in private) for user in users_of(record)]
+    chosen = record.meta.get("chosen")
+    return {"streams": np.array(counts)} | ({"chosen": np.array(as_typed(chosen), dtype=object)} if chosen else {})
+
+
 def _users(record: Record) -> Columns:
     found, meta = estimates_of(record), record.meta
     counts, sums, own = found.counts, found.sums, found.own
@@ -169,6 +178,7 @@ def _users(record: Record) -> Columns:
         **{name: np.array(values, dtype=float) for name, values in meta.get("closed_forms", {}).items()},
         **outage_intervals({} if Search.is_in(counts) else counts, found.users),
         **found.user_columns(),
+        **_streams_and_choices(record),
     }
 
 

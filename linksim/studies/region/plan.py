@@ -40,7 +40,9 @@ def _unused_polyblock(point: Point, curves: list[RegionCurve]) -> list[str]:
 def _curve(point: Point, scheme: str, signalling: str) -> RegionCurve:
     alone, channel = point.scenario, point.channel
     design = "st" if scheme in (*BOUNDS, *CAPACITY.values()) else scheme
-    keys = ("streams", "common_streams", "groups", "separation") if scheme == design else ()
+    keys = (
+        ("streams", "common_streams", "groups", "separation") if scheme == design else ("streams",) * (scheme in BOUNDS)
+    )
     spec = specify(design, alone.direction, alone.antenna_counts, **{key: getattr(alone.scheme, key) for key in keys})
     layout(spec)  # refuses a scheme that is not defined here
     coding = point.coding

@@ -1,0 +1,48 @@
+"""The precoder of `sdma` and `rsma` under the power rules that do not maximise the rate."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from linksim.arrays import Real
+from linksim.csi import Channel
+from linksim.design import Precoding, Snr
+from linksim.layout import COMMON, Layout
+from linksim.power.allocators import allocator_of
+from linksim.power.rule import PowerRule
+from linksim.schemes.beam_search import BeamSearch, highest, load, unload
+from linksim.schemes.rzf import regularised_inverse
+from linksim.schemes.scheme import SchemeSpec
+from linksim.schemes.stream_counts import private_streams
+
+# Sharpness of the soft minimum, and steps. A blunt minimum gets to the neighbourhood of the optimum far sooner.
+_AT_LOW_SNR, _FROM_MATCHED, _FROM_RZF, _FINAL = (2.0, 25), (2.0, 40), (2.0, 8), (8.0, 30)
+_LOW_SNR = 10.0  # of the weakest user. There the nulls are still soft enough to be moved
+
+
+def refined(spec: SchemeSpec, layout: Layout, rzf: Precoding, tx: Channel, snr: Snr, rule: PowerRule) -> Precoding:
+    """The largest least margin of fixed codes, or the highest rate of adaptive ones.
+
+    The search moves the powers too if the rule balances the margins. Otherwise it holds those of `rzf`.
+    """
+    moves_powers = allocator_of(rule).maximises_margin
+    search = BeamSearch(layout, tx, snr, rule, target_sinr=rule.target_sinr, holds_powers=not moves_powers)
+    powers = (rzf.powers > 0) * _needed_powers(layout, snr, rule) if moves_powers else rzf.powers
+    # RZF nulls what a spare receive antenna would reject anyway. Nearly matched beams lead to the better optima.
+    matched, counts = rzf.beams.copy(), private_streams(spec)
+    private = [index for index, (user, *_) in enumerate(layout.streams) if user != COMMON and counts[user - 1]]
+    if private:
+        matched[..., private] = regularised_inverse(tx, snr, counts, leak=1.0)
+    start = load(matched, powers)
+    if min(snr) > _LOW_SNR:
+        start, _ = replace(search, snr=tuple(own * _LOW_SNR / min(snr) for own in snr)).climbed(start, *_AT_LOW_SNR)
+    found = highest([search.climbed(start, *_FROM_MATCHED), search.climbed(load(rzf.beams, powers), *_FROM_RZF)])
+    best = unload(search.climbed(found, *_FINAL)[0], rzf.beams)
+    return best if moves_powers else replace(best, powers=rzf.powers)
+
+
+def _needed_powers(layout: Layout, snr: Snr, rule: PowerRule) -> Real:
+    """(stream,) roughly, on any scale. A common stream must reach the weakest user, above the private ones."""
+    targets, common = np.array(rule.target_sinr), layout.stream_user == COMMON
+    alone = targets / np.where(common, min(snr), np.array(snr)[layout.stream_user - 1])
+    return alone + common * targets * alone[~common].sum()
