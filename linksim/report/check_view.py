@@ -125,6 +125,7 @@ def _facts(curve: CheckedCurve) -> list[str]:
         name = f"  at user {receiver.number}" if receiver.number else "  at the BS"
         lines.append(_entry(name, _order(layout, receiver)))
     snr = _read(curve.read) if curve.read else [_entry("mean SNR", _by_user(curve.snr_db))]
+    lines += [_entry("cancellation", cell(curve.cancellation))] * (curve.cancellation != "hard" or bool(curve.harq))
     return [*lines, *snr, *_turns(curve), *_codes(curve), *_harq(curve)]
 
 
@@ -154,7 +155,7 @@ def _harq(curve: CheckedCurve) -> list[str]:
     combining = "Chase combining" if harq.chase else f"redundancy versions {', '.join(map(str, harq.versions))}"
     fading = "the same fade" if harq.same_fade else "a new fade each"
     text = f"up to {len(harq.versions)} transmissions, {combining}, {fading}; bler is the residual"
-    return [_entry("HARQ", text), _entry("cancellation", cell(curve.cancellation))]
+    return [_entry("HARQ", text)]
 
 
 def _by_user(points_db: Sequence[Sequence[float]]) -> str:

@@ -40,7 +40,13 @@ def _title(run: Run) -> str:
 def standing_notes(runs: Sequence[Run], *columns: str) -> list[str]:
     """What every figure says: the codes, HARQ, and the definitions of the SNR and, if among `columns`, of Eb/N0."""
     definition = snr_definition(each for run in runs for each in run.directions)
-    return [*code_lines(runs), *harq_lines(runs), definition, *[_EBN0] * ("ebn0_db" in columns)]
+    return [
+        *code_lines(runs),
+        *harq_lines(runs),
+        *_cancellation_lines(runs),
+        definition,
+        *[_EBN0] * ("ebn0_db" in columns),
+    ]
 
 
 def harq_lines(runs: Sequence[Run]) -> list[str]:
@@ -52,15 +58,19 @@ def harq_lines(runs: Sequence[Run]) -> list[str]:
         return []
     most = " or ".join(str(each) for each in counts if each > 1)
     who = "Where there is HARQ, it" if counts[0] == 1 else "HARQ"
-    said = f"{who} sends a block up to {most} times. A user's BLER is the residual one, after the last transmission."
-    by_default = any("harq" in run.tables and _cancels_by_default(run) for run in runs)
-    rule = "crc with HARQ and hard without" if counts[0] == 1 else "crc"
-    return [said + f" Unless a curve names another, the cancellation is {rule}." * by_default]
+    return [f"{who} sends a block up to {most} times. A user's BLER is the residual one, after the last transmission."]
 
 
-def _cancels_by_default(run: Run) -> bool:
-    unset = run.scenario["receiver"]["cancellation"] is None and "receiver.cancellation" not in run.scenario["sweep"]
-    return unset and "crc" in set(run.tables["users"]["cancellation"])
+def _cancellation_lines(runs: Sequence[Run]) -> list[str]:
+    """Where the default is not the usual `hard`."""
+    chosen = set()
+    for run in (run for run in runs if run.main_table == "users" and "receiver.cancellation" not in run.point_columns):
+        if run.scenario["receiver"]["cancellation"] in (None, "crc"):
+            users, variants = run.tables["users"], run.scenario.get("variants", {})
+            typed = [name for name, keys in variants.items() if "receiver.cancellation" in keys]
+            chosen |= set(users["cancellation"][~users["variant"].isin(typed)] if typed else users["cancellation"])
+    rule = "crc with HARQ or parallel passes, and hard without" if "hard" in chosen else "crc"
+    return [f"Where none is named, the cancellation is {rule}."] * ("crc" in chosen)
 
 
 def user_titles(runs: Sequence[Run]) -> dict[int, str]:

@@ -5,8 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from linksim.scenario.defaults import default_cancellation
-
 
 @dataclass(frozen=True, eq=False)
 class Run:
@@ -24,13 +22,11 @@ class Run:
         section, _, last = key.rpartition(".")
         usual = (self.scenario.get(section, {}) if section else self.scenario).get(last)
         value = (self.scenario.get("variants") or {}).get(variant, {}).get(key, usual)
-        if key == "receiver.cancellation" and value is None:
-            swept = self.scenario.get("sweep", {}).get("harq.transmissions")
-            counts = swept or [self.setting("harq.transmissions", variant) or 1]
-            return " or ".join(
-                dict.fromkeys(default_cancellation("harq" in self.tables and most > 1) for most in counts)
-            )
-        return value
+        if key != "receiver.cancellation" or value is not None or (users := self.tables.get("users")) is None:
+            return value
+        # Its default follows keys that vary here, and the table has it for each point.
+        chosen = users["cancellation"][users["variant"] == variant] if variant else users["cancellation"]
+        return " or ".join(chosen.unique())
 
     def values_of(self, key: str) -> list[Any]:
         """All that a dotted key takes: along its sweep, or in each variant."""

@@ -33,7 +33,7 @@ class Scenario(Settings):
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with some dotted keys set, as `--set` does it."""
         source = {"source_name": self.source_name, "base_dir": self.base_dir, "variants": self.variants}
-        return _overridden(self.changed(), dict(self.sweep), source, changes)
+        return _overridden(self.to_keep(), dict(self.sweep), source, changes)
 
     def __repr__(self) -> str:
         return display.text(self)
@@ -211,7 +211,7 @@ def _overridden(values: Flat, sweep: Flat, source: Flat, changes: Mapping[str, A
     source = source | {"variants": kept}
     direction = values.get("direction") or new_values.get("direction")
     before = _unchecked(values | ({"direction": direction} if direction else {}), sweep, source)
-    values, sweep, idle_before = before.changed(), dict(sweep), idle_keys(before)
+    values, sweep, idle_before = before.to_keep(), dict(sweep), idle_keys(before)
 
     if named & set(_SPELLED_OUT) and _MCS not in named:
         sweep.pop(_MCS, None)

@@ -1,6 +1,7 @@
 """A whole scenario, and its keys by their dotted names."""
 
 import functools
+import itertools
 import re
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,6 +13,7 @@ from linksim import schemes
 from linksim.csi import Antennas
 from linksim.errors import InputError
 from linksim.layout import Direction
+from linksim.link.schedule import SCHEDULES
 from linksim.scenario.fields import ForAll, UnknownChoice, choice, count, nearest, printable, shown, words
 from linksim.scenario.keys import Section, declared, key
 from linksim.scenario.sections.channel import AntennasSection, ChannelSection, CsiSection
@@ -22,6 +24,8 @@ from linksim.scenario.sections.study import SamplingSection, StopSection
 from linksim.scenario.spelling import meant
 
 AUTO = "auto"
+_CANCELLATION = "receiver.cancellation"
+_CANCELLATION_FOLLOWS = ("harq.transmissions", "receiver.passes", "receiver.schedule", "coding.code", "coding.crc_bits")
 
 # These mean something else in each section: stop.blocks is no misplaced channel.blocks.
 _SECTION_BOUND = ("name", "model", "order", "blocks", "errors", "users", "bs", "rate", "weight", "weights", "shares")
@@ -65,12 +69,19 @@ class Settings(Section):
 
     def get(self, name: str) -> Any:
         """The value of a dotted key."""
-        return functools.reduce(getattr, name.split("."), self)
+        value = functools.reduce(getattr, name.split("."), self)
+        return _shared_cancellation(self) if name == _CANCELLATION and value is None else value
 
     def changed(self) -> dict[str, Any]:
         """The keys that are not at their defaults, by dotted name."""
         defaults = {name: field.default for name, field in KEYS.items()} | _implied(self.direction, self.antennas.users)
+        defaults[_CANCELLATION] = _shared_cancellation(self)
         return {name: value for name in KEYS if (value := self.get(name)) != defaults[name]}
+
+    def to_keep(self) -> dict[str, Any]:
+        """Those, and a cancellation that was named: it must not follow its default when other keys change."""
+        named = self.receiver.cancellation
+        return self.changed() | ({_CANCELLATION: named} if named else {})
 
     def to_dict(self) -> dict[str, Any]:
         """Every key as JSON, with defaults filled in. None means not set."""
@@ -157,6 +168,28 @@ def _implied(direction: str, antennas: tuple[int, ...]) -> dict[str, Any]:
     users = len(antennas)
     defaults = {name: each(users) for name, field in KEYS.items() if (each := declared(field).for_users)}
     return defaults | {"power.tx_dbm": 30.0 if direction == "downlink" else (30.0, *[20.0] * (users - 1))}
+
+
+def _cancellation_for(transmissions: int, passes: int, schedule: str, code: str, crc_bits: int | None) -> str:
+    """A receiver that tries again subtracts no word that failed its CRC. The successive schedule sees to that itself.
+
+    Under HARQ, such a word would leave confident, wrong LLRs in the soft buffers. Parallel passes would stall on it.
+    """
+    tries_again = transmissions > 1 or (passes > 1 and not SCHEDULES[schedule].in_order)
+    return "crc" if tries_again and code != "none" and crc_bits != 0 else "hard"
+
+
+def default_cancellation(curve: Settings) -> str:
+    return _cancellation_for(*map(curve.get, _CANCELLATION_FOLLOWS))
+
+
+def _shared_cancellation(scenario: Settings) -> str | None:
+    """The default of all the scenario's curves, or None if they differ in it."""
+    found = set()
+    for keys in list(scenario.variants.values()) or [{}]:
+        axes = [scenario.sweep.get(name) or [keys.get(name, scenario.get(name))] for name in _CANCELLATION_FOLLOWS]
+        found |= set(itertools.starmap(_cancellation_for, itertools.product(*axes)))
+    return found.pop() if len(found) == 1 else None
 
 
 def _for_users(values: dict[str, Any], users: int) -> dict[str, Any]:

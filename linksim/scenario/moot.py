@@ -13,7 +13,7 @@ from linksim.layout import Layout
 from linksim.link.cancellation import HARD
 from linksim.scenario.effects import Command
 from linksim.scenario.keys import Test
-from linksim.scenario.model import Settings
+from linksim.scenario.model import Settings, default_cancellation
 from linksim.scenario.needs import has_coded_region
 from linksim.scenario.receiver_settings import cancellation_of, cancels_other_users
 from linksim.scenario.scheme_settings import layout_if_any, open_keys, spec_as_set, spec_of
@@ -42,7 +42,7 @@ def _one_user(point: Settings) -> bool:
 def _same_as_hard(point: Settings) -> bool:
     """`none` and `symbol` differ from `hard` only in what they do with other users' streams."""
     policy = cancellation_of(point)
-    like_hard = (policy is HARD or not policy.uses_others_words) and point.harq.transmissions == 1
+    like_hard = (policy is HARD or not policy.uses_others_words) and default_cancellation(point) == HARD.name
     return like_hard and _layout_that(lambda layout: not cancels_other_users(layout))(point)
 
 

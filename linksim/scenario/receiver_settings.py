@@ -3,16 +3,17 @@
 from typing import Any
 
 from linksim.layout import Layout
-from linksim.link.cancellation import CANCELLATIONS, Cancellation
+from linksim.link.cancellation import CANCELLATIONS, HARD, Cancellation
 from linksim.link.demapping import DEMAPPERS
 from linksim.link.settings import ReceiverSettings
-from linksim.scenario.defaults import default_cancellation
-from linksim.scenario.model import Settings
+from linksim.scenario.model import Settings, default_cancellation
 
 
 def cancellation_of(curve: Settings, command: str = "run") -> Cancellation:
-    repeats = command == "run" and curve.harq.transmissions > 1
-    return CANCELLATIONS[curve.receiver.cancellation or default_cancellation(repeats)]
+    """A region has neither HARQ nor parallel passes."""
+    return CANCELLATIONS[
+        curve.receiver.cancellation or (default_cancellation(curve) if command == "run" else HARD.name)
+    ]
 
 
 def receiver_of(curve: Settings, command: str = "run") -> ReceiverSettings:

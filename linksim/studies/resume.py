@@ -8,11 +8,9 @@ from typing import Any
 from linksim.errors import InputError
 from linksim.montecarlo.store import as_stored
 from linksim.scenario import Point, Scenario
-from linksim.scenario.defaults import default_cancellation
 from linksim.scenario.effects import Command, other_commands_keys
 from linksim.scenario.fields import shown
 from linksim.scenario.model import KEYS
-from linksim.scenario.sweep import curves
 from linksim.studies import plug_ins
 from linksim.version import NUMERICS_REVISION, versions
 
@@ -88,21 +86,12 @@ def _differences(stored: dict[str, Any], scenario: Scenario, command: Command) -
                 yield f"{name} was not set there, and is {_shown(new[last])} here"
             continue
         values = stored["sweep"].get(name, [old[last]])
-        if name == "receiver.cancellation" and _same_cancellation(scenario, command, [new[last], *values]):
-            continue
+        if name == "receiver.cancellation" and None in (new[last], *values):
+            continue  # it follows other keys, and users.csv has it for each point
         users = len(scenario.antennas.users)  # a sweep's one value serves them all
         if not any(new[last] in (value, [value] * users) for value in values):
             was = f"swept over {shown(values)}" if name in stored["sweep"] else _shown(old[last])
             yield f"{name} is {was} there and {_shown(new[last])} here"
-
-
-def _same_cancellation(scenario: Scenario, command: Command, names: list[str | None]) -> bool:
-    """Whether the first cancellation is among the others, once the default stands in where none is set."""
-    defaults = {
-        default_cancellation(command == "run" and curve.harq.transmissions > 1) for _, curve in curves(scenario)
-    }
-    now, *before = ({name} if name else defaults for name in names)
-    return now in before
 
 
 def _shown(value: Any) -> str:

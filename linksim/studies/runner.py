@@ -19,7 +19,8 @@ from linksim.montecarlo.progress import Effort, Watcher
 from linksim.montecarlo.store import Store, as_stored
 from linksim.montecarlo.workers import Workers
 from linksim.scenario import Scenario
-from linksim.scenario.effects import Command
+from linksim.scenario.effects import Command, other_commands_keys
+from linksim.scenario.model import with_values
 from linksim.scenario.sweep import VARIANT
 from linksim.studies import plug_ins, resume, superseded
 from linksim.studies.pairing import Pairing
@@ -98,6 +99,9 @@ def execute(
     A store of an older numerics revision is set aside, with the files that `outputs` names as made from it.
     After Ctrl-C the outcome is marked as interrupted; if nothing was done by then, KeyboardInterrupt is raised.
     """
+    key = "receiver.cancellation"
+    if command == "region" and not scenario.receiver.cancellation and key not in other_commands_keys(scenario, command):
+        scenario = with_values(scenario, {key: "hard"})  # so that the store names what a region uses
     with contextlib.ExitStack() as stack:
         with contextlib.closing(workers), plug_ins.running():
             points = scenarios.expand(scenario, command)

@@ -187,7 +187,7 @@ def test_harq_cancels_by_the_crc_unless_told_otherwise(typed, expected, tmp_path
     result = run(keys, [4], 256, out=tmp_path)
     again = linksim.run(tmp_path / "scenario-as-run.toml", workers=1)
     assert result.users.cancellation[::2].tolist() == again.users.cancellation[::2].tolist() == expected
-    assert ("crc with HARQ and hard without" in result.plot().caption) == (typed is None)
+    assert ("crc with HARQ or parallel passes, and hard without" in result.plot().caption) == (typed is None)
     changed = linksim.load(tmp_path / "scenario-as-run.toml").replace({"harq.transmissions": 4})
     assert f"cancellation    {expected[1]}" in repr(linksim.check(changed))
 

@@ -41,3 +41,13 @@ def test_its_genie_has_the_matched_filter_bound():
     )
     one = (1 - np.sqrt(np.array([1, 2.5]) / [2, 3.5])) / 2
     np.testing.assert_allclose(run(keys, 0, 16_384).genie_ber, one**2 * (3 - 2 * one), rtol=0.06)
+
+
+def test_by_default_parallel_passes_do_not_stall_on_a_shared_beam():
+    keys = {"direction": "downlink", "antennas.bs": 1, "antennas.users": 1, "coding.symbols": 64, "receiver.passes": 3}
+    keys |= {"sweep.snr_db": [15], "stop.frames": 1024, "stop.errors": 10**9}
+    result = linksim.run(keys | {"sweep.receiver.schedule": ["successive", "parallel"]}, workers=1)
+    successive, parallel = result.users.query("user == 2").itertuples()
+    assert (successive.cancellation, parallel.cancellation) == ("hard", "crc") and not result.notes
+    assert parallel.bler == pytest.approx(successive.bler, rel=0.2)
+    assert "crc with HARQ or parallel passes" in result.plot().caption

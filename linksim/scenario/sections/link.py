@@ -169,7 +169,8 @@ class ReceiverSection(Section):
         choice(CANCELLATIONS.names),
         "What SIC subtracts. `hard`: the re-encoded word. `crc`: the same, only if its CRC passed. `soft`: soft "
         "symbols where the CRC failed. `genie`: the true symbols. `symbol`: hard decisions on other users' symbols, "
-        "without decoding. `none`: nothing of other users. Or a registered name. Default: `hard`, or `crc` with HARQ.",
+        "without decoding. `none`: nothing of other users. Or a registered name. Default: `hard`, or `crc` with HARQ "
+        "or several parallel passes.",
         region=has_coded_region,
     )
     demapper: str = key(

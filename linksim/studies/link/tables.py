@@ -177,6 +177,7 @@ def _users(record: Record) -> Columns:
         **{name: np.array(meta.get(name), dtype=float) for name in ("payload_bpcu", "ebn0_db")},
         **{name: np.array(values, dtype=float) for name, values in meta.get("closed_forms", {}).items()},
         **outage_intervals({} if Search.is_in(counts) else counts, found.users),
+        "cancellation": np.array(meta["cancellation"], dtype=object),
         **found.user_columns(),
         **_streams_and_choices(record),
     }
@@ -256,7 +257,7 @@ def _harq(record: Record) -> Columns:
 
 
 def _users_beside_harq(record: Record) -> Columns:
-    users = _users(record) | {"cancellation": np.array(record.meta["cancellation"], dtype=object)}
+    users = _users(record)
     once = dict.fromkeys(("mean_transmissions", "mean_transmissions_low", "mean_transmissions_high"), 1.0)
     once |= {"genie_mean_transmissions": 1.0, "ideal_mean_transmissions": 1.0}
     ideal_bpcu = users["payload_bpcu"] * (1 - users["outage"]) * (1 - users["off"]) * record.meta["data_share"]
