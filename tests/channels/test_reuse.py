@@ -95,6 +95,21 @@ def test_reused_draws_count_once(copies):
     assert any("holds 60 draws" in note for note in result.notes)
 
 
+@pytest.mark.parametrize("name", ["outage", "sic_outage", "chain_outage"])
+def test_reused_draws_count_once_for_outages(name):
+    user = run(good_and_dead(60, 4), NO_EARLY_STOP | {"sweep.snr_db": [30], "stop.frames": 1200}).users.iloc[0]
+    assert (user[f"{name}_low"], user[f"{name}_high"]) == exact(4, 60)
+
+
+@pytest.mark.parametrize("fading", ["same", "independent"])
+def test_harq_does_not_rule_out_bad_draws_either(fading):
+    keys = {"sweep.snr_db": [30], "stop.frames": 4096, "harq.transmissions": 2, "harq.fading": fading}
+    result = run(good_and_dead(60, 0), keys)
+    user, unseen = result.users.iloc[0], stats.binomtest(0, 60).proportion_ci().high
+    found = [*result.harq.bler_high, user.mean_transmissions_high - 1, 1 - user.goodput_low_bpcu / user.goodput_bpcu]
+    assert found == pytest.approx([unseen] * 4, rel=0.03)
+
+
 def test_a_frame_of_several_fades_takes_several_draws():
     user = run(good_and_dead(60, 0), {"sweep.snr_db": [30], "stop.frames": 600, "channel.blocks": 4}).users.iloc[0]
     assert (user.bler_low, user.bler_high) == exact(0, 15)

@@ -7,7 +7,7 @@ import numpy as np
 
 from linksim.arrays import Array, Real
 from linksim.link.harq_counting import GENIE, IDEAL, IDEAL_KINDS, IN_BUFFER, INDUCED, REAL
-from linksim.montecarlo.intervals import clopper_pearson, normal, of_ratio
+from linksim.montecarlo.intervals import clopper_pearson, normal
 from linksim.studies.link.estimates import Estimates, ratio
 
 
@@ -19,6 +19,16 @@ class HarqEstimates(Estimates):
     @property
     def frames(self) -> int:
         return int(self.counts["harq:frames"])
+
+    @property
+    def drawn_frames(self) -> int:
+        """A trial with one counted frame stays on one fade."""
+        trials = int(self.counts["harq:trials"])
+        return trials if self.weight == trials else self.frames
+
+    def _as_independent(self, file_frames: int) -> float:
+        """Trials end at different steps, so their frames use the draws unevenly: at worst, as if picked at random."""
+        return 1 / (1 / self.drawn_frames + 1 / file_frames)
 
     @property
     def sent_blocks(self) -> Array:
@@ -39,14 +49,15 @@ class HarqEstimates(Estimates):
         bits, frames = self.counts["harq:delivered_bits"][REAL], self.counts["harq:used_frames"][REAL]
         slopes = np.concatenate([self.delivers / frames, -self.delivers * bits / frames**2], axis=1)
         variance = np.einsum("ua,ab,ub->u", slopes, self.counts["harq:goodput_moments"], slopes)
-        return normal(self.delivered_bits(), np.maximum(variance, 0))
+        return self._delivered_interval(np.maximum(variance, 0))
 
     def _interval(self, lost: Array, blocks: Array, moments: Real) -> Real:
         """From the spread over the trials, and never narrower than for independent blocks."""
         trials = int(self.counts["harq:trials"])
-        low, high = np.array([of_ratio(*each, trials) for each in zip(lost, blocks, moments, strict=True)]).T
+        low, high = self._of_ratios(lost, blocks, moments, trials, 1.0)
         # Where none or all are lost, a user's streams may always fail together.
         apart = blocks / np.where(lost % np.maximum(blocks, 1) > 0, 1, self.own.sum(axis=1))
+        apart *= self.independent_share
         least, most = clopper_pearson(ratio(lost, blocks) * apart, apart)
         return np.array([np.fmin(low, least), np.fmax(high, most)])
 
@@ -90,7 +101,8 @@ class HarqEstimates(Estimates):
         )
         slopes = np.stack([np.ones_like(real), -real], axis=1)
         spread = np.einsum("ua,uab,ub->u", slopes, self.counts["harq:transmission_moments"], slopes)
-        low, high = normal(real, ratio(np.maximum(spread, 0), self._blocks.astype(float) ** 2))
+        variance = ratio(np.maximum(spread, 0), self._blocks.astype(float) ** 2) / self.independent_share
+        low, high = self._beyond_file(real, normal(real, variance), 1.0, self.counts["harq:lost"].shape[2])
         return {
             "first_bler": ratio(self.counts["harq:lost"][REAL, :, 0], self._blocks),
             "mean_transmissions": real,

@@ -19,12 +19,12 @@ def outage_of(sums: Counts, own: Ints, kind: str) -> Real:
     return ratio(own @ (sums[f"{kind}s"] + missing), own @ (sums["blocks"] + missing))
 
 
-def outage_intervals(counts: Counts, users: range) -> dict[str, Real]:
+def outage_intervals(counts: Counts, users: range, independent_share: float) -> dict[str, Real]:
     """By column, (user,). NaN without the counts."""
     ends = np.full((len(OUTAGE_KINDS), 2, len(users)), np.nan)
     for user in users:
         for kind, histogram in enumerate(counts.get(f"outage_frames_{user}", ())):
-            ends[kind, :, user - 1] = clustered(histogram)
+            ends[kind, :, user - 1] = clustered(histogram * independent_share)
     return {
         f"{kind}_{end}": values
         for kind, pair in zip(OUTAGE_KINDS, ends, strict=True)

@@ -176,8 +176,12 @@ def _users(record: Record) -> Columns:
         **{name: sums.get(name, np.nan) / found.weight for name in ("decodes", "serial_decodes")},
         **{name: np.array(meta.get(name), dtype=float) for name in ("payload_bpcu", "ebn0_db")},
         **{name: np.array(values, dtype=float) for name, values in meta.get("closed_forms", {}).items()},
+<<<<<<< ours
         **outage_intervals({} if Search.is_in(counts) else counts, found.users),
         "cancellation": np.array(meta["cancellation"], dtype=object),
+=======
+        **outage_intervals({} if Search.is_in(counts) else counts, found.users, found.independent_share),
+>>>>>>> theirs
         **found.user_columns(),
         **_streams_and_choices(record),
     }
@@ -278,8 +282,9 @@ def pairing_of(record: Record) -> Pairing:
     scale = ratio(samples * ones, (found.own @ found.sums["blocks"]).astype(float) ** 2)
     real, product, _, genie = found.sums["genie_moments"].reshape(-1, 4).T * scale
     # One more induced error keeps the interval honest while none has been seen.
-    real = real * (1 + 1 / np.maximum(counts["frame_errors"], 1))
+    real = real * (1 + 1 / np.maximum(found.independent("frame_errors"), 1))
     cancels = found.own @ counts["after_cancelling"] > 0
+    samples *= found.independent_share
     return Pairing(ones * cancels, ones * samples, real, product, genie, ones * ("units" in counts))
 
 
