@@ -176,12 +176,8 @@ def _users(record: Record) -> Columns:
         **{name: sums.get(name, np.nan) / found.weight for name in ("decodes", "serial_decodes")},
         **{name: np.array(meta.get(name), dtype=float) for name in ("payload_bpcu", "ebn0_db")},
         **{name: np.array(values, dtype=float) for name, values in meta.get("closed_forms", {}).items()},
-<<<<<<< ours
-        **outage_intervals({} if Search.is_in(counts) else counts, found.users),
-        "cancellation": np.array(meta["cancellation"], dtype=object),
-=======
         **outage_intervals({} if Search.is_in(counts) else counts, found.users, found.independent_share),
->>>>>>> theirs
+        "cancellation": np.array(meta["cancellation"], dtype=object),
         **found.user_columns(),
         **_streams_and_choices(record),
     }
