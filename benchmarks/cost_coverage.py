@@ -7,7 +7,7 @@ import numpy as np
 import linksim
 from linksim.studies.cost import cost_table
 
-SEEDS, RARE_SEEDS = 200, 30
+SEEDS, FEWER_SEEDS = 200, {"HARQ": 60, "rare events": 30}
 UPLINK = {"direction": "uplink", "antennas.users": 1, "antennas.bs": 2, "coding.symbols": 32, "stop.frames": 1024}
 UPLINK |= {"coding.modulation": "qpsk", "coding.rate": 0.5, "report.target_blers": [0.1], "stop.errors": 10**9}
 SISO = UPLINK | {
@@ -22,7 +22,7 @@ CASES = {
     "points of unequal length": SISO | {"power.far_share": 0.75, "stop.errors": 150, "stop.frames": 4096},
     "a large cost": UPLINK | {"antennas.bs": 3, "power.tx_dbm": [30, 16], "sweep.snr_db": [0, 3, 6, 9, 12]},
     "two streams a user": UPLINK | {"antennas.users": 2, "antennas.bs": 4, "sweep.snr_db": [-3, 1, 5, 9, 13, 17, 21]},
-    "HARQ": SISO | {"power.far_share": 0.7, "harq.transmissions": 2, "sweep.snr_db": [3, 6, 9, 12]},
+    "HARQ": SISO | {"power.far_share": 0.8, "harq.transmissions": 2, "sweep.snr_db": [3, 6, 9, 12]},
     "rare events": SISO
     | {"power.far_share": 0.75, "sampling.method": "rare", "stop.errors": None, "stop.frames": 4096}
     | {"sweep.snr_db": [36, 44, 52], "report.target_blers": [1e-4]},
@@ -55,7 +55,7 @@ def main():
     for name in sys.argv[1:] or CASES:
         print(
             name,
-            measure(CASES[name], RARE_SEEDS if "rare" in name else SEEDS).round(2).to_string(),
+            measure(CASES[name], FEWER_SEEDS.get(name, SEEDS)).round(2).to_string(),
             sep="\n",
             flush=True,
         )

@@ -63,9 +63,8 @@ class Outcome:
         made = dict(_study(self.command).tables(self.records))
         if self.command == "run":
             from linksim.studies.cost import cost_table
-            from linksim.studies.link.tables import pairing_of
 
-            pairing = np.concatenate([pairing_of(record) for record in self.records], axis=1)
+            pairing = np.concatenate([_study("run").pairing_of(record) for record in self.records], axis=1)
             users = made["users"].assign(**dict(zip(Pairing._fields, pairing, strict=True)))
             # Adaptation holds the BLER level, so where such a curve crosses a target is chance.
             fixed = [each.meta["target_bler"] is None for each in self.records for _ in each.counts["frame_errors"]]

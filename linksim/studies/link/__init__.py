@@ -2,7 +2,7 @@
 
 from linksim.studies.link.auto_snr import scouted_jobs
 from linksim.studies.link.notes import notes
-from linksim.studies.link.tables import tables
+from linksim.studies.link.tables import pairing_of, tables
 from linksim.studies.link.units import jobs
 
-__all__ = ["jobs", "notes", "scouted_jobs", "tables"]
+__all__ = ["jobs", "notes", "pairing_of", "scouted_jobs", "tables"]

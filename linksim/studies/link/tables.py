@@ -273,7 +273,8 @@ def pairing_of(record: Record) -> Pairing:
     found = estimates_of(record)
     ones, counts = np.ones(len(found.own)), found.counts
     if "genie_moments" not in counts:
-        return Pairing(ones, *[ones * np.nan] * 4, ones)
+        unknown = ones * np.nan
+        return Pairing(ones, unknown, unknown, unknown, unknown, ones)
     samples = float(counts.get("harq:trials", found.frames))
     scale = ratio(samples * ones, (found.own @ found.sums["blocks"]).astype(float) ** 2)
     real, product, _, genie = found.sums["genie_moments"].reshape(-1, 4).T * scale
