@@ -24,11 +24,13 @@ from linksim.link.ladder import Ladder
 from linksim.link.spec import Link
 from linksim.link.stream_selection import select_streams
 from linksim.phy.thresholds import threshold_db
+from linksim.power.allocators import allocator_of
 
 _PROBE_SEED = 1 << 64  # beyond the seeds of runs
 _SAMPLES, _SAMPLES_OVER_FADES = 32, 16
 _PROBE_ERRORS = 200  # the probe has frames for so many lost blocks a stream, within the next two limits
 _MOST_PROBE_WORK, _LEAST_PROBE_FRAMES = 1 << 14, 128  # the first counts each stream in each fade
+_SEARCH_COST = 4  # a scheme that searches for its beams gets so many times fewer frames
 _FEWEST_ERRORS = 10  # a probe that allows a user fewer cannot tell a margin
 _CONFIDENCE = 2.0  # standard errors of the probe's BLER
 _MARGINS = np.append(0.0, np.geomspace(0.3, 1000.0, 140))
@@ -52,7 +54,8 @@ def calibrated(link: Link, channel: ChannelSpec, pilot_snr: Snr | None = None) -
     size, usual = channel.knowledge.fades_per_design, np.full(len(layout.streams), rayleigh_margin(ladder.stage_bler))
     offsets = (_offsets(view, samples, link.fades, size > 1) for view in (samples.true, samples.rx))
     backoff = Backoff(next(offsets), next(offsets), size, usual, usual)
-    most = _MOST_PROBE_WORK // (len(layout.streams) * link.fades)
+    searches = schemes.scheme_of(link.scheme).optimise and allocator_of(link.rule).maximises_rate
+    most = _MOST_PROBE_WORK // (len(layout.streams) * link.fades * (_SEARCH_COST if searches else 1))
     frames = max(_LEAST_PROBE_FRAMES, min(round(_PROBE_ERRORS / ladder.target_bler), most))
 
     # A short first round finds the streams that are far worse than forecast, so that they get no power.
