@@ -93,8 +93,8 @@ def in_any_fade(holds: Mask, fades: int) -> Mask:
 def plan_frames(link: Link, csi: Csi) -> tuple[Design, tuple[Code, ...], Ints]:
     """The receivers' design, the codes, and the choice among them (frame, stream) or OFF."""
     if not isinstance(link.coding, FixedCoding):
-        design, choice = adapt(link, link.coding, csi)
-        return design, link.coding.codes, choice
+        adapted, choice = adapt(link, link.coding, csi)
+        return adapted, link.coding.codes, choice
     design = schemes.design(link.scheme, csi, link.snr, link.rule, link.plans_without_sic)
     codes = tuple(dict.fromkeys(link.coding.codes))
     powered = in_any_fade(design.precoding.powers > 0, link.fades)

@@ -84,7 +84,7 @@ def select_streams(forecast: Forecast) -> Real:
     link, start = forecast.link, forecast.precoding.powers
     gains = forecast.safe_gains(start)
     layout, free = gains.layout, allocator_of(link.rule).maximises_rate
-    kept = (start > 0).reshape(-1, link.fades, start.shape[1]).any(axis=1)
+    kept = np.asarray((start > 0).reshape(-1, link.fades, start.shape[1]).any(axis=1))
     best = start
     best_merit = at_start = merit(forecast, gains, start)
     count = len(layout.streams)
