@@ -1,13 +1,18 @@
-"""Antenna correlation at one end of a link."""
+"""Antenna correlation at the ends of a link."""
 
 import functools
+from typing import TypeAlias
 
 import numpy as np
 
-from linksim.arrays import Complex
+from linksim.arrays import Complex, Real
 
 # (transmitter, receiver), from 3GPP TS 36.101, Table B.2.3.2-1 (downlink) and TS 36.141, Table B.5.2-1 (uplink).
 PRESETS = {"low": (0.0, 0.0), "medium": (0.3, 0.9), "high": (0.9, 0.9)}
+_HIGH = PRESETS["high"][0]
+
+End: TypeAlias = tuple[int, float, bool]  # the arguments of `matrix`
+Modes: TypeAlias = tuple[Complex, Real, Complex]  # the user's eigenvectors, each pair's (M, N) power, and the bs's
 
 
 def matrix(antennas: int, coefficient: float, preset: bool) -> Complex | None:
@@ -31,3 +36,40 @@ def root(antennas: int, coefficient: float, preset: bool) -> Complex | None:
     # The root of a rounding error is 1e-8, which would pass for a real dimension.
     values[values < antennas * np.finfo(float).eps * values[-1]] = 0.0
     return (vectors * np.sqrt(values)) @ vectors.conj().T
+
+
+def loading(user: End, bs: End) -> float:
+    """The a of (R + aI) / (1 + a), where R is the Kronecker product of a preset's two ends (TS 36.101, B.2.3.2).
+
+    3GPP loads the MIMO links that have four antennas at a highly correlated end: with 0.00010 if the other end has
+    two, and with 0.00012 if it has four. Any array of more than two antennas counts as one of four here.
+    """
+    fewest = min(user[0], bs[0])
+    is_near_singular = any(preset and antennas > 2 and value == _HIGH for antennas, value, preset in (user, bs))
+    return 0.0 if fewest == 1 or not is_near_singular else 0.00010 if fewest == 2 else 0.00012
+
+
+def loaded(correlation: Complex | None, a: float) -> Complex | None:
+    return None if correlation is None else (correlation + a * np.eye(len(correlation))) / (1 + a)
+
+
+def correlated(white: Complex, user: End, bs: End) -> Complex:
+    """`white` (draw, M, N), with its entries multiplied by the Hermitian root of their correlation matrix."""
+    if not loading(user, bs):
+        return _between(root(*user), white, root(*bs))
+    left, powers, right = loaded_modes(user, bs)
+    return _between(left, np.sqrt(powers) * _between(left.conj().T, white, right), right.conj().T)
+
+
+@functools.lru_cache(maxsize=64)
+def loaded_modes(user: End, bs: End) -> Modes:
+    """Loading keeps the eigenvectors of each end, and changes only the powers."""
+    (user_powers, left), (bs_powers, right) = (np.linalg.eigh(np.asarray(matrix(*end))) for end in (user, bs))
+    a = loading(user, bs)
+    return left, (np.outer(user_powers, bs_powers) + a) / (1 + a), right
+
+
+def _between(left: Complex | None, h: Complex, right: Complex | None) -> Complex:
+    if right is not None:
+        h = (h.reshape(-1, h.shape[2]) @ right).reshape(h.shape)
+    return h if left is None else left @ h

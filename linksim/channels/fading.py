@@ -8,6 +8,7 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 
 from linksim.arrays import Complex, Real
+from linksim.channels.correlation import Modes
 from linksim.channels.draws import group_means
 from linksim.channels.phases import in_phase
 from linksim.csi import Antennas, EstimateError
@@ -74,6 +75,10 @@ class Fading(ABC):
     def covariance(self, user: int) -> EstimateError:
         """Of the scattered part: the error of knowing nothing but the line of sight."""
         return EstimateError(1.0)
+
+    def modes(self, user: int) -> Modes | None:
+        """Of the scattered part, where a mode's power is not the product of those that `covariance` gives its ends."""
+        return None
 
     def joint_covariance(self, user: int) -> Complex | None:
         """(M_k * N, M_k * N) of the scattered entries, row by row, where `covariance` is not the whole truth."""

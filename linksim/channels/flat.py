@@ -12,7 +12,10 @@ from linksim.csi import EstimateError
 
 @dataclass(frozen=True)
 class Flat(Fading):
-    """H = sqrt(direct_power) * a b^T + sqrt(1 - direct_power) * R_user^(1/2) W R_bs^(1/2), anew in every fade."""
+    """H = sqrt(direct_power) * a b^T + sqrt(1 - direct_power) * R_user^(1/2) W R_bs^(1/2), anew in every fade.
+
+    The larger arrays of a 3GPP preset have a weak white part too: see `correlation.loading`.
+    """
 
     direct_power: float = 0.0  # K / (K + 1)
     angle_deg: tuple[float, ...] = (0.0, 0.0)
@@ -26,11 +29,7 @@ class Flat(Fading):
     def matrices(self, rng: np.random.Generator, user: int, draws: int) -> Complex:
         """(draw, M_k, N) independent draws of the scattered part."""
         shape = (draws, self.antennas[user - 1], self.antennas.bs)
-        h = gaussian(rng, shape, 1 - self.direct_power)
-        left, right = (correlation.root(*end) for end in self._ends(user))
-        if right is not None:
-            h = (h.reshape(-1, shape[2]) @ right).reshape(shape)
-        return h if left is None else left @ h
+        return correlation.correlated(gaussian(rng, shape, 1 - self.direct_power), *self._ends(user))
 
     def line_of_sight(self, user: int) -> Complex | None:
         if not self.direct_power:
@@ -39,9 +38,17 @@ class Flat(Fading):
         return np.sqrt(self.direct_power) * np.outer(np.ones(self.antennas[user - 1]), at_bs)
 
     def covariance(self, user: int) -> EstimateError:
-        return EstimateError(1 - self.direct_power, *(correlation.matrix(*end) for end in self._ends(user)))
+        ends = self._ends(user)
+        a = correlation.loading(*ends)
+        return EstimateError(1 - self.direct_power, *(correlation.loaded(correlation.matrix(*end), a) for end in ends))
 
-    def _ends(self, user: int) -> tuple[tuple[int, float, bool], ...]:
+    def modes(self, user: int) -> correlation.Modes | None:
+        if not correlation.loading(*self._ends(user)):
+            return None
+        left, powers, right = correlation.loaded_modes(*self._ends(user))
+        return left, (1 - self.direct_power) * powers, right
+
+    def _ends(self, user: int) -> tuple[correlation.End, correlation.End]:
         return (
             (self.antennas[user - 1], self.user_correlation[user - 1], self.preset),
             (self.antennas.bs, self.bs_correlation, self.preset),

@@ -17,7 +17,6 @@ from linksim.phy.buffers import scratch, zeros
 from linksim.phy.sionna_adapter.channels import Profile, profile
 from linksim.simd.memory import aligned
 
-_QUADRATURE_POINTS = 1000
 _LANES = 8  # complex numbers in the kernels' vectors
 _CHUNK_ENTRIES = 1 << 17  # clusters may far outnumber subcarriers, so only a few frames of them exist at a time
 
@@ -87,10 +86,10 @@ class Cdl(_Band):
         clusters, rays = table.rays_rad["aoa"].shape
         scale = math.sqrt((1 - table.direct_power) / rays)
         moved: Real = np.zeros((batch.frames, 3))
-        if wavelengths:  # as in Sionna, azimuth and zenith of the direction of travel are uniform
+        if wavelengths:  # users move in the horizontal plane (TR 38.901, 7.2), each frame in a random direction
             later = batch.rng(user)
             later.bit_generator.random_raw(batch.frames * clusters * rays, output=False)  # those of the rays
-            moved = wavelengths * _unit_vector(*(later.uniform(0, turn * np.pi, batch.frames) for turn in (2, 1)))
+            moved = wavelengths * _unit_vector(later.uniform(0, 2 * np.pi, batch.frames), np.array(np.pi / 2))
 
         def summed(start: int, stop: int) -> Complex:
             fill_bits(rng.bit_generator, bits := scratch("rays", ((stop - start) * clusters * rays,), np.uint64))
@@ -188,8 +187,6 @@ def _time_correlation(letter: str, wavelengths: float) -> float:
     """The mean Doppler phasor, over rays and directions of travel; their azimuth averages to a Bessel function."""
     from scipy.special import j0
 
-    table, phase = profile("cdl", letter), 2 * np.pi * wavelengths
-    heading = (np.arange(_QUADRATURE_POINTS) + 0.5) * np.pi / _QUADRATURE_POINTS
-    zenith = table.rays_rad["zoa"][..., None]
-    phasors = np.cos(phase * np.cos(zenith) * np.cos(heading)) * j0(phase * np.sin(zenith) * np.sin(heading))
-    return float(np.average(phasors.mean(axis=(1, 2)), weights=table.powers))
+    table = profile("cdl", letter)
+    phasors = j0(2 * np.pi * wavelengths * np.sin(table.rays_rad["zoa"]))
+    return float(np.average(phasors.mean(axis=1), weights=table.powers))

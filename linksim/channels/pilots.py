@@ -6,6 +6,7 @@ Correlating with orthogonal pilots leaves H plus white noise, the least-squares 
 import numpy as np
 
 from linksim.arrays import Complex, Real
+from linksim.channels.correlation import Modes
 from linksim.channels.fading import Fading
 from linksim.csi import Antennas, EstimateError
 from linksim.layout import Direction
@@ -29,8 +30,7 @@ def lmmse(fading: Fading, user: int, observed: Complex, noise: float) -> tuple[C
     if prior.user is None and prior.bs is None:
         kept = prior.variance / (prior.variance + noise)
         return kept * observed, EstimateError(kept * noise)
-    (user_powers, left), (bs_powers, right) = map(_modes, (prior.user, prior.bs), observed.shape[1:])
-    powers = prior.variance * np.outer(user_powers, bs_powers)
+    left, powers, right = fading.modes(user) or _kronecker_modes(prior, *observed.shape[1:])
     gains = powers / (powers + noise)
     estimate = left @ (gains * (left.conj().T @ observed @ right)) @ right.conj().T
     at_user, at_bs = (left * gains.mean(axis=1)) @ left.conj().T, (right * gains.mean(axis=0)) @ right.conj().T
@@ -44,6 +44,11 @@ def _jointly(covariance: Complex, observed: Complex, noise: float) -> tuple[Comp
     estimate = (observed.reshape(draws, -1) @ gains.T).reshape(observed.shape)
     errors = noise * gains.reshape(rows, columns, rows, columns)
     return estimate, _error(np.einsum("anbn->ab", errors) / columns, np.einsum("mamb->ba", errors) / rows)
+
+
+def _kronecker_modes(prior: EstimateError, rows: int, columns: int) -> Modes:
+    (user_powers, left), (bs_powers, right) = _modes(prior.user, rows), _modes(prior.bs, columns)
+    return left, prior.variance * np.outer(user_powers, bs_powers), right
 
 
 def _modes(covariance: Complex | None, size: int) -> tuple[Real, Complex]:

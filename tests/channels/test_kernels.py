@@ -24,7 +24,7 @@ def test_cdl_is_the_sum_of_its_rays(rows, bs, moved):
     cdl, batch, table = Cdl(Antennas(rows, bs), 3, "C", 0.01, (20.0,)), UnitDraws(1, 0, 2), profile("cdl", "C")
     rng, angles = batch.rng(1), table.rays_rad
     random = rng.bit_generator.random_raw((2, *angles["aoa"].shape, 1)).view(np.uint16)
-    azimuth, zenith = rng.uniform(0, 2 * np.pi, 2), rng.uniform(0, np.pi, 2)
+    heading = rng.uniform(0, 2 * np.pi, 2)
     expected = np.zeros((2, 3, rows, bs), complex)
     for frame, cluster in np.ndindex(random.shape[:2]):
         *steps, phase = random[frame, cluster].T
@@ -32,7 +32,7 @@ def test_cdl_is_the_sum_of_its_rays(rows, bs, moved):
         zoa, aod, zod = (
             angles[name][cluster][shuffled(each)] for name, each in zip(["zoa", "aod", "zod"], steps, strict=True)
         )
-        along = np.sin(zoa) * np.sin(zenith[frame]) * np.cos(aoa - azimuth[frame]) + np.cos(zoa) * np.cos(zenith[frame])
+        along = np.sin(zoa) * np.cos(aoa - heading[frame])
         gains = np.exp(2j * np.pi * ((phase >> 6) / 1024 - moved * along)) * np.sqrt(table.powers[cluster] / 20)
         matrix = np.einsum("r,rm,rn->mn", gains, *cdl.responses(1, aoa, zoa, aod, zod))
         expected[frame] += np.exp(-2j * np.pi * np.arange(-1, 2) * 0.01 * table.delays[cluster])[:, None, None] * matrix

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from linksim.channels.pilots import lmmse
 from linksim.linalg.compiled import uncompiled
 from linksim.phy.sionna_adapter.runtime import load
 
@@ -51,6 +52,44 @@ def test_kronecker_correlation(draw, direction, channel, at_user, at_bs):
     assert np.abs(covariance(h) - np.kron(toeplitz(at_user), toeplitz(at_bs))).max() < TOLERANCE
 
 
+@pytest.mark.parametrize(
+    ("direction", "preset", "user", "bs", "a"),
+    [
+        ("downlink", "high", 4, 4, 0.00012),
+        ("downlink", "high", 2, 4, 0.00010),
+        ("downlink", "medium", 4, 2, 0.00010),
+        ("downlink", "medium", 4, 4, 0.00012),
+        ("downlink", "medium", 2, 4, 0),
+        ("downlink", "high", 2, 2, 0),
+        ("uplink", "high", 2, 4, 0.00010),
+        ("uplink", "high", 1, 4, 0),
+        ("uplink", "medium", 4, 6, 0.00012),
+    ],
+)
+def test_every_mode_of_a_preset_has_the_power_of_the_standard(point, direction, preset, user, bs, a):
+    """TS 36.101, B.2.3.2. Whitening by its matrix shows the weak modes, which a comparison of entries would miss."""
+    made = point(direction=direction, antennas={"bs": bs, "users": user}, channel={"correlation": preset})
+    at_bs, at_user = (0.3 if preset == "medium" else 0.9, 0.9)[:: 1 if direction == "downlink" else -1]
+    ends = [toeplitz(value ** np.linspace(0, 1, size) ** 2) for value, size in ((at_user, user), (at_bs, bs))]
+    expected = (np.kron(*ends) + a * np.eye(user * bs)) / (1 + a)
+    h = made.channel.unit(1, 0, DRAWS)(made.snr).true.h[0].reshape(DRAWS, -1)
+    whitened = np.linalg.solve(np.linalg.cholesky(expected), h.T).T
+    assert np.abs(covariance(whitened) - np.eye(user * bs)).max() < TOLERANCE
+    observed, noise = h[:5].reshape(5, user, bs), 1e-4
+    wiener = expected @ np.linalg.solve(expected + noise * np.eye(user * bs), h[:5].T)
+    assert np.allclose(lmmse(made.channel.fading, 1, observed, noise)[0].reshape(5, -1), wiener.T, rtol=0, atol=1e-8)
+
+
+def test_cdl_ages_almost_as_jakes_where_the_rays_arrive_near_the_horizon(draw):
+    """As those of profile C do, within about 20 degrees."""
+    keys = {"speed_kmh": 50, "carrier_ghz": 2}
+    cdl, jakes = (
+        draw(1, channel=keys | model, csi={"tx_age_ms": 1}).tx.error[0].variance
+        for model in ({"model": "cdl", "profile": "C"}, {})
+    )
+    assert np.cos(np.radians(20)) ** 2 * jakes < cdl < jakes
+
+
 @pytest.mark.parametrize("k_db", [-3, 10])
 def test_rician_factor_law_and_direction(draw, k_db):
     h = draw(DRAWS, channel={"model": "rician", "k_factor_db": k_db, "angle_deg": [0, 30]}).true.h[1]
@@ -93,9 +132,19 @@ def test_frequency_correlation_is_the_transform_of_the_delay_profile(draw, model
 
 
 @pytest.mark.parametrize(("model", "letter"), [("tdl", "C"), ("tdl", "D"), ("cdl", "A"), ("cdl", "B"), ("cdl", "E")])
-def test_draws_are_like_those_of_sionnas_generator(draw, model, letter):
+def test_draws_are_like_those_of_sionnas_generator(draw, monkeypatch, model, letter):
     frames, age_ms, speed_kmh = 2000, 3, 36
     _, phy = load()
+    topology = phy.channel.tr38901.Topology
+
+    def horizontal(velocities, **rest):
+        """Sionna's users climb and sink as well, whereas those of TR 38.901 do not."""
+        level = velocities.numpy() * np.float32([1, 1, 0])
+        return topology(
+            0 * velocities + level * speed_kmh / 3.6 / np.linalg.norm(level, axis=-1, keepdims=True), **rest
+        )
+
+    monkeypatch.setattr(phy.channel.tr38901.cdl, "Topology", horizontal)
     phy.config.seed = 1
     taps, delays = sionnas(model, letter, speed_kmh / 3.6)(frames, 2, 1000 / age_ms)
     response = phy.channel.cir_to_ofdm_channel(phy.channel.subcarrier_frequencies(4, 240e3), taps, delays)
