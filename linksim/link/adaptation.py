@@ -15,6 +15,7 @@ from linksim.link.air import OFF
 from linksim.link.bit_loading import cap_powers, carried, load_powers
 from linksim.link.effective import usable_bpcu
 from linksim.link.forecast import Forecast
+from linksim.link.gray import upper_streams
 from linksim.link.ladder import Ladder
 from linksim.link.settings import plans_without_sic
 from linksim.link.spec import Link
@@ -134,6 +135,15 @@ def safe_powers(forecast: Forecast, selected: Real) -> Real:
     return np.where(np.repeat(pays, link.fades)[:, None], moved, selected)
 
 
+def _without_unknown_mirrors(link: Link, layout: Layout, rungs: Ints) -> Ints:
+    """(frame, stream). Under Gray superposition, no stream can be read beneath one that its receiver takes as noise."""
+    receiver, rungs = link.receiver, rungs.copy()
+    if link.coding.air.gray and not (receiver.cancellation.uses_others_words or receiver.demapper.knows_constellations):
+        for lower, upper in upper_streams(layout).items():
+            rungs[rungs[:, upper] != OFF, lower] = OFF
+    return rungs
+
+
 def adapt(link: Link, ladder: Ladder, csi: Csi) -> tuple[Adapted, Ints]:
     """The receivers' design and the choice of codes (frame, stream): an index into the ladder's codes, or OFF.
 
@@ -161,6 +171,7 @@ def adapt(link: Link, ladder: Ladder, csi: Csi) -> tuple[Adapted, Ints]:
         gains, live = _movable(forecast, selected) if selects else (_gains(link, start), start.precoding.has_beam)
         design = at_receivers(powers := _moved(link, ladder, gains, selected, live))
         rungs = _highest_rungs(link, ladder, _gains(link, design), powers)
+    rungs = _without_unknown_mirrors(link, start.layout, rungs)
     choice = np.where(rungs == OFF, OFF, ladder.rungs[start.layout.stream_slot, rungs])
     idle = np.repeat(choice == OFF, link.fades, axis=0)
     if design is None or powers[idle].any():

@@ -79,13 +79,14 @@ def _without_one(forecast: Forecast, gains: Gains, kept: Mask) -> Mask:
 def select_streams(forecast: Forecast) -> Real:
     """(draw, stream) the power rule's powers, with those of the streams that are better left out handed on.
 
-    Unless the rule maximises the rate, streams are left out only if that pays even without their power.
+    Unless the rule maximises the rate, streams are left out only if that pays even without their power, and no
+    user loses all its payload.
     """
     link, start = forecast.link, forecast.precoding.powers
     gains = forecast.safe_gains(start)
     layout, free = gains.layout, allocator_of(link.rule).maximises_rate
     kept = np.asarray((start > 0).reshape(-1, link.fades, start.shape[1]).any(axis=1))
-    best = start
+    best, served = start, _payload(forecast, gains, start) > 0
     best_merit = at_start = merit(forecast, gains, start)
     count = len(layout.streams)
     while count > len(layout.slot_shares):
@@ -101,6 +102,7 @@ def select_streams(forecast: Forecast) -> Real:
         better = ((found := merit(forecast, gains, powers)) > best_merit) | (best_merit == 0)
         if not free:
             silenced = start * in_fades
+            better &= ((_payload(forecast, gains, powers) > 0) >= served).all(axis=1)
             better &= merit(forecast, forecast.safe_gains(silenced, sampled), silenced) >= at_start
         best = np.where(np.repeat(better, link.fades)[:, None], powers, best)
         best_merit = np.where(better, found, best_merit)

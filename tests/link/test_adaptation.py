@@ -94,6 +94,19 @@ def test_the_gaussian_rate_is_that_without_adaptation(settings):
     assert adaptive.gaussian_bpcu.sum() > 4 * 8  # far more than four streams at the top MCS could use
 
 
+@pytest.mark.parametrize("superposition", ["linear", "gray"])
+def test_symbol_cancellation_meets_the_target_where_slices_would_be_wrong(send, superposition):
+    settings = {"receiver.cancellation": "symbol", "power.far_share": 0.52, "coding.superposition": superposition}
+    batch = send("downlink", (1, 1, 1), 25, 400, ADAPTIVE | settings)
+    assert batch.decoded.sum() > 300 and (batch.wrong.sum(axis=1) <= 0.1 * batch.decoded.sum(axis=1)).all()
+
+
+def test_fixed_power_silences_no_user_for_another(send):
+    """Without SIC, the near user alone would deliver more than the far user does beside it."""
+    batch = send("downlink", (1, 1, 1), 30, 100, ADAPTIVE | {"receiver.cancellation": "none"})
+    assert (batch.choice[:, 0] >= 0).mean() > 0.95
+
+
 def test_streams_that_jam_each_other_are_left_out(send):
     """Two antennas keep two streams apart, and those reach the top MCS."""
     batch = send("downlink", (2, 2, 2), 50, 100, ADAPTIVE | {"scheme.name": "rzf", "scheme.streams": [2, 2]})

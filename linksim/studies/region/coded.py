@@ -20,7 +20,7 @@ from linksim.studies.region.ideal import Sample
 @dataclass(frozen=True)
 class Coded:
     curve: RegionCurve
-    channel: ChannelSpec | None = None
+    channel: ChannelSpec
 
     @property
     def _coding(self) -> AdaptiveCoding:
@@ -39,7 +39,7 @@ class Coded:
         @cache
         def link_at(spec: SchemeSpec, snr: Snr, rule: PowerRule) -> Link:
             link = Link(spec, rule, snr, ready_coding(layout(spec), self._coding), curve.receiver, curve.fades)
-            return calibrated(link, self.channel, curve.snr) if self.channel else link
+            return calibrated(link, self.channel, curve.snr)
 
         return [link_at(*curve.operating(corner)) for corner in curve.corners]
 
