@@ -30,7 +30,7 @@ def cautions(point: Point) -> list[str]:
         found += _overlapping(point, point.coding) if point.coding.air.gray else []
         found += _missed_balance(point)
     else:
-        found += [*_jamming(point), *_own_rule_leaks(point), *wrong_symbols(layout, point.receiver)]
+        found += [*_jamming(point), *unused_slices(layout, point.receiver)]
     return list(dict.fromkeys(found))
 
 
@@ -83,15 +83,6 @@ def _missed_balance(point: Point) -> Iterator[str]:
         )
 
 
-def _own_rule_leaks(point: Point) -> Iterator[str]:
-    several = len(schemes.layout(point.scheme).streams) > 1
-    if allocator_of(point.rule).plug_in and several and (key := inexact_csit_key(point.scenario)):
-        yield (
-            f'With {key}, streams leak into each other. If "{point.rule.allocation}" ignores that and turns more of '
-            'them on as the SNR rises, goodput may fall. Compare with power.allocation = "optimal".'
-        )
-
-
 def _ties(point: Point) -> Iterator[str]:
     if not allocator_of(point.rule).maximises_rate or schemes.layout(point.scheme).takes_turns:
         return
@@ -116,17 +107,13 @@ def _ties(point: Point) -> Iterator[str]:
 
 
 def _jamming(point: Point) -> Iterator[str]:
+    """Adaptation leaves out streams that jam each other, but only a rule that maximises the rate may drop a user."""
     spec = point.scheme
-    streams = sum(spec.streams or ())
-    if (
-        schemes.scheme_of(spec).regularises
-        and streams > spec.antennas.bs
-        and not allocator_of(point.rule).maximises_rate
-    ):
+    users = sum(map(bool, spec.streams or ()))
+    if schemes.scheme_of(spec).regularises and users > spec.antennas.bs and not allocator_of(point.rule).maximises_rate:
         yield (
-            f"{streams} private streams on {spec.antennas.bs} antenna(s) jam each other under "
-            f'"{point.rule.allocation}" power, so goodput may fall as the SNR rises. Give fewer in scheme.streams, or '
-            'set power.allocation = "optimal".'
+            f'{users} users on {spec.antennas.bs} antenna(s) jam each other, and "{point.rule.allocation}" power '
+            'serves all that it can, so the sum goodput may fall as the SNR rises. "optimal" may leave a user out.'
         )
 
 
@@ -139,12 +126,12 @@ def powers_for_sic(layout: Layout, rule: PowerRule, receiver: ReceiverSettings) 
         )
 
 
-def wrong_symbols(layout: Layout, receiver: ReceiverSettings) -> Iterator[str]:
+def unused_slices(layout: Layout, receiver: ReceiverSettings) -> Iterator[str]:
     """With adaptive codes."""
     if receiver.cancellation.name == "symbol" and cancels_other_users(layout):
         yield (
-            'Adaptive codes work where many symbols are wrong, and "symbol" cancellation subtracts the wrong symbols. '
-            'The BLER may miss its target, and goodput may fall as the SNR rises. Take "hard" or "soft".'
+            'Adaptation chooses no MCS for slicing, so "symbol" cancellation delivers what "none" does. To see what '
+            "symbol-level SIC gains, take fixed codes."
         )
 
 

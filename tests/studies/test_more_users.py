@@ -141,10 +141,12 @@ def test_propagation_names_the_user_whose_error_took_the_later_ones():
     assert result.users.genie_bler.tolist() == [0, 0, 1, 0]
 
 
-def test_streams_that_jam_each_other_get_a_caution():
+def test_users_that_jam_each_other_get_a_caution():
     keys = DOWN | {"scheme.name": "rzf", "coding.adaptive": True}
     for more, warned in (({"scheme.streams": 1}, True), ({}, False), ({"scheme.streams": 1} | OPTIMAL, False)):
         assert any("jam each other" in each for each in linksim.check(keys | more).warnings) == warned
+    spare_streams = keys | {"antennas.users": [2, 2], "scheme.streams": 2}
+    assert not any("jam each other" in each for each in linksim.check(spare_streams).warnings)
 
 
 @pytest.mark.parametrize(

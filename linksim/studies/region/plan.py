@@ -11,7 +11,7 @@ from linksim.scenario import Point, Scenario, expand
 from linksim.scenario.power_settings import ceiling_of
 from linksim.scenario.weights import region_weights
 from linksim.schemes import layout, scheme_of, specify
-from linksim.studies.cautions import powers_for_sic, swapped_users, wrong_symbols
+from linksim.studies.cautions import powers_for_sic, swapped_users, unused_slices
 from linksim.studies.region.choice import UNUSED_SOLVER, RegionChoice, choose, cvxpy_weights
 from linksim.studies.region.corners import corners
 from linksim.studies.region.curve import BOUNDS, CAPACITY, RegionCurve, count_ideal
@@ -82,7 +82,7 @@ def _receiver_notes(curve: RegionCurve) -> list[str]:
     if curve.signalling != "coded":
         return []
     stages = layout(curve.spec)
-    return [*powers_for_sic(stages, curve.rule, curve.receiver), *wrong_symbols(stages, curve.receiver)]
+    return [*powers_for_sic(stages, curve.rule, curve.receiver), *unused_slices(stages, curve.receiver)]
 
 
 def _search_notes(curve: RegionCurve) -> list[str]:
