@@ -11,10 +11,13 @@ from linksim.phy.mcs import MCS_TABLES
 _ROUNDING = 1e-3  # of a payload, so that shares may be typed with a few digits
 
 
-def _stream_payloads_bpcu(layout: Layout, users_bpcu: tuple[float, ...], common_bpcu: float) -> Real:
-    """(stream,). The common streams share `common_bpcu` evenly, and a user's private ones the rest of its payload."""
+def _stream_payloads_bpcu(layout: Layout, users_bpcu: tuple[float, ...], common_bpcu: float | None) -> Real:
+    """(stream,). The common streams share `common_bpcu` evenly, and a user's private ones the rest of its payload.
+
+    Without it, as in a user's own design, a common stream carries the least even share of any user's payload.
+    """
     shares, common = layout.stream_shares, layout.stream_user == COMMON
-    each_common_bpcu = common_bpcu / max(common.sum(), 1)
+    each_common_bpcu = common_bpcu / common.sum() if common_bpcu else (users_bpcu / shares.sum(axis=0)).min()
     brought_bpcu, private = each_common_bpcu * shares[common].sum(axis=0), shares[~common].sum(axis=0)
     for user, (wanted, brought) in enumerate(zip(users_bpcu, brought_bpcu, strict=True), 1):
         if not private[user - 1] and brought < wanted * (1 - _ROUNDING):
@@ -36,7 +39,7 @@ def equal_payload_codes(
     symbols: int,
     mcs_table: int,
     kind: CodeKind,
-    common_bpcu: float = 0.0,
+    common_bpcu: float | None = None,
 ) -> tuple[Code, ...]:
     """Per stream. Its modulation is that of the table's row with the nearest efficiency."""
     codes = []

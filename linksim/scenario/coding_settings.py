@@ -130,7 +130,7 @@ def coding_of(point: Settings, spec: schemes.SchemeSpec, fades: int) -> FixedCod
     if coding.adaptive:
         return adaptive_coding(point, fades)
     if coding.payload_bpcu is not None:
-        payloads_bpcu, common_bpcu = coding.payload_bpcu, spec.common_bpcu or 0.0
+        payloads_bpcu, common_bpcu = coding.payload_bpcu, spec.common_bpcu
         codes = equal_payload_codes(layout, payloads_bpcu, coding.symbols, coding.mcs_table, _kind(point), common_bpcu)
         return FixedCoding(coding.symbols, codes, _air(point, fades), sized_by_payload=True)
     if coding.mcs is not None:

@@ -162,17 +162,16 @@ def _undecodable(codes: tuple[Code, ...]) -> Iterator[str]:
 
 def squeezed_codes(point: Point) -> list[str]:
     """Time sharing changes the MCS that the scenario names."""
-    if not isinstance(point.coding, FixedCoding):
+    if not isinstance(point.coding, FixedCoding) or point.coding.sized_by_payload:
         return []
     squeezed: dict[Code, dict[int, None]] = {}
     for stream, sent in zip(schemes.layout(point.scheme).streams, point.coding.codes, strict=True):
         if sent.symbols != point.coding.symbols:
             squeezed.setdefault(sent, {})[stream.user] = None
     everyone = len(point.scheme.users)
-    instead = " in place of the MCS that was set" * (point.scenario.coding.payload_bpcu is None)
     return [
         f"Under {point.scheme.name}, {who} keeps its payload in {sent.symbols} of the "
-        f"{point.coding.symbols} symbols, so it sends {sent}{instead}."
+        f"{point.coding.symbols} symbols, so it sends {sent} in place of the MCS that was set."
         for sent, users in squeezed.items()
         for who in (["each user"] if len(users) == everyone > 2 else [f"user {user}" for user in users])
     ]
