@@ -15,6 +15,7 @@ from tests.golden.scenarios import REGIONS, RUNS
 
 PATH = Path(__file__).with_name("counts.json")
 STAGE_COUNTS = ("blocks", "block_errors", "genie_errors", "induced_errors", "estimate_errors")
+RATES = ("bler", "sic_outage", "chain_outage")  # of each user. Under rare-event sampling they are weighted
 
 
 def identities(name):
@@ -34,9 +35,10 @@ def counts(name):
     return {
         **{column: streams[column].tolist() for column in STAGE_COUNTS},
         "outages": (streams.outage.fillna(0) * streams.blocks).round().astype(int).tolist(),
+        **{column: result.users[column].fillna(-1).map("{:.5g}".format).astype(float).tolist() for column in RATES},
         "bit_errors": int(streams.bit_errors.sum()),
         **{column: result.users[column].round(5).tolist() for column in ("goodput_bpcu", "gaussian_bpcu")},
-        "first_failed": [failed.frame[failed.user == user].head(20).tolist() for user in (1, 2)],
+        "first_failed": [failed.frame[failed.user == user].head(20).tolist() for user in result.users.user],
     }
 
 

@@ -1,6 +1,6 @@
 """Small scenarios that span the schemes, power rules, receivers, channels, knowledge and adaptation.
 
-Each SNR lies in the waterfall, where a change moves counts.
+All keep the defaults but for what they name. Each SNR lies in the waterfall, where a change moves counts.
 """
 
 from pathlib import Path
@@ -8,17 +8,20 @@ from pathlib import Path
 FILE = str(Path(__file__).parents[2] / "scenarios" / "own-channel-file.mat")
 FRAMES = 200
 ADAPTIVE = {"coding.adaptive": True, "coding.symbols": 64}
-RUNS_OF_FADES, SCRAMBLED = {"channel.mapping": "runs"}, {"coding.scrambling": True}
+PAYLOAD = {"coding.payload_bpcu": [1.5, 3]}
+RARE = {"sampling.method": "rare", "stop.frames": 2048, "coding.symbols": 32, "stop.precision": 0.01}
 OPTIMAL, BALANCED = {"power.allocation": "optimal"}, {"power.allocation": "balanced"}
 
 
 def point(direction, antennas, snr_db, keys):
-    sizes = {"antennas.users": list(antennas[:2]), "antennas.bs": antennas[2]}
+    sizes = {"antennas.users": list(antennas[:-1]), "antennas.bs": antennas[-1]}
     return {"direction": direction, "sweep.snr_db": [snr_db], **sizes, **keys}
 
 
 def down(snr_db, keys=None, antennas=(2, 2, 3), direction="downlink"):
-    fixed = {"coding.symbols": 128, "stop.frames": FRAMES, "stop.errors": 10**6, "coding.scrambling": False}
+    fixed = {"coding.symbols": 128, "stop.frames": FRAMES, "stop.errors": 10**6}
+    if keys and "sampling.method" in keys:
+        del fixed["stop.errors"]
     return point(direction, antennas, snr_db, fixed | (keys or {}))
 
 
@@ -40,7 +43,13 @@ RUNS = {
     "down-ua-sd": down(10, {"scheme.name": "ua-sd"}),
     "down-oma": down(10, {"scheme.name": "oma"}),
     "down-st-plus": down(8, {"scheme.name": "st-plus"}),
+    "down-bd": down(4, {"scheme.name": "bd"}),
+    "down-rzf": down(4, {"scheme.name": "rzf"}),
+    "down-sdma": down(0, BALANCED | {"scheme.name": "sdma"}),
+    "down-rsma": down(6, BALANCED | {"scheme.name": "rsma"}, (1, 1, 2)),
+    "down-st-streams": down(2, {"scheme.streams": [1, 2]}),
     "up-st": up(16),
+    "up-st-streams": up(2, {"scheme.streams": [1, 2]}),
     "up-st-order": up(16, {"scheme.order": "1-2"}, (2, 3, 4)),
     "up-zf": up(12, {"scheme.name": "zf"}),
     "up-mmse": up(12, {"scheme.name": "mmse"}),
@@ -55,6 +64,20 @@ RUNS = {
     "optimal-down": down(8, OPTIMAL | {"power.weight": 0.7}),
     "optimal-up": up(10, OPTIMAL),
     "optimal-st-plus-up": up(6, OPTIMAL | {"scheme.name": "st-plus"}),
+    "optimal-sdma": down(4, OPTIMAL | {"scheme.name": "sdma"}, (1, 1, 2)),
+    "optimal-rsma": down(6, OPTIMAL | {"scheme.name": "rsma"}, (1, 1, 2)),
+    "optimal-st-plus-down": down(6, OPTIMAL | {"scheme.name": "st-plus"}),
+    "payload-st": down(12, PAYLOAD),
+    "payload-oma": down(4, PAYLOAD | BALANCED | {"scheme.name": "oma"}),
+    "payload-svd": up(5, PAYLOAD | {"scheme.name": "svd"}),
+    "payload-sdma-tx-error": down(8, PAYLOAD | {"scheme.name": "sdma", "csi.tx_error": 0.05}, (1, 1, 2)),
+    "payload-rsma": down(10, PAYLOAD | BALANCED | {"scheme.name": "rsma"}, (1, 1, 1)),
+    "one-user": down(8, antennas=(2, 2)),
+    "three-superposed": down(12, BALANCED, (1, 1, 1, 1)),
+    "three-up": up(14, antennas=(1, 2, 1, 4)),
+    "four-in-space": down(12, BALANCED, (1, 1, 1, 1, 4)),
+    "four-in-time": down(20, BALANCED, (1, 1, 1, 1, 2)),
+    "four-bd-rician": down(3, {"scheme.name": "bd", "channel.model": "rician"}, (1, 1, 1, 1, 6)),
     "genie": up(16, {"receiver.cancellation": "genie"}),
     "none": down(10, {"receiver.cancellation": "none"}),
     "crc": up(16, {"receiver.cancellation": "crc"}),
@@ -67,14 +90,14 @@ RUNS = {
     "residual-factor": down(10, {"receiver.residual_factor": 0.05}),
     "mcs": down(14, {"coding.mcs": [4, 20]}),
     "segmented": down(6, {"coding.symbols": 4500, "stop.frames": 40}, (1, 1, 1)),
-    "fades": down(8, RUNS_OF_FADES | {"channel.blocks": 3}),
+    "fades": down(8, {"channel.blocks": 3}),
     "correlated": down(14, {"channel.bs_correlation": 0.6, "channel.user_correlation": 0.3}),
+    "correlation-high": down(52, {"channel.correlation": "high"}, (2, 2, 4)),
     "rician": down(14, {"channel.model": "rician"}),
     "awgn": down(3.5, {"channel.model": "awgn"}, (1, 1, 1)),
-    "tdl": down(
-        10, RUNS_OF_FADES | {"channel.model": "tdl", "channel.subcarriers": 4, "channel.subcarriers_per_design": 2}
-    ),
-    "cdl": up(18, RUNS_OF_FADES | {"channel.model": "cdl", "channel.profile": "C", "channel.subcarriers": 4}),
+    "tdl": down(10, {"channel.model": "tdl", "channel.subcarriers": 4, "channel.subcarriers_per_design": 2}),
+    "cdl": up(18, {"channel.model": "cdl", "channel.profile": "C", "channel.subcarriers": 4}),
+    "cdl-aged": down(18, {"channel.model": "cdl", "channel.subcarriers": 2, "csi.tx_age_ms": 1}),
     "file": down(4, {"channel.model": "file", "channel.path": FILE}, (2, 2, 6)),
     "tx-error": down(14, {"csi.tx_error": 0.05}),
     "rx-error": down(14, {"csi.rx_error": 0.02}),
@@ -87,26 +110,29 @@ RUNS = {
     "adaptive": down(12, ADAPTIVE),
     "adaptive-optimal": down(20, ADAPTIVE | OPTIMAL),
     "adaptive-up": up(12, ADAPTIVE | OPTIMAL),
-    "adaptive-fades": down(12, ADAPTIVE | RUNS_OF_FADES | {"channel.blocks": 2}),
+    "adaptive-fades": down(12, ADAPTIVE | {"channel.blocks": 2}),
     "adaptive-none": down(12, ADAPTIVE | {"receiver.cancellation": "none"}),
     "adaptive-tx-error": down(16, ADAPTIVE | {"csi.tx_error": 0.05}),
     "adaptive-ls": up(16, ADAPTIVE | {"csi.estimator": "ls"}),
-    "scrambled": down(10, SCRAMBLED),
-    "interleaved": up(12, SCRAMBLED | {"channel.blocks": 3, "receiver.cancellation": "soft"}),
-    "transport-block": down(10, SCRAMBLED | {"coding.transport_block": True, "receiver.iterations": 5}),
-    "bpsk-short-crc": up(6, SCRAMBLED | {"coding.modulation": "bpsk", "coding.crc_bits": 6}),
-    "parallel": up(10, SCRAMBLED | {"receiver.schedule": "parallel", "receiver.passes": 3}),
-    "gray": down(8, SCRAMBLED | {"coding.superposition": "gray", "receiver.cancellation": "soft"}),
-    "harq": up(4, SCRAMBLED | {"harq.transmissions": 3, "harq.fading": "same"}),
-    "uncoded": down(20, SCRAMBLED | {"coding.code": "none"}),
+    "unscrambled": down(10, {"coding.scrambling": False}),
+    "runs-of-fades": down(8, {"channel.blocks": 3, "channel.mapping": "runs"}),
+    "interleaved": up(12, {"channel.blocks": 3, "receiver.cancellation": "soft"}),
+    "transport-block": down(10, {"coding.transport_block": True, "receiver.iterations": 5}),
+    "bpsk-short-crc": up(6, {"coding.modulation": "bpsk", "coding.crc_bits": 6}),
+    "parallel": up(10, {"receiver.schedule": "parallel", "receiver.passes": 3}),
+    "gray": down(8, {"coding.superposition": "gray", "receiver.cancellation": "soft"}),
+    "harq": up(4, {"harq.transmissions": 3, "harq.fading": "same"}),
+    "harq-down": down(2, {"harq.transmissions": 4}),
+    "rare": down(25, RARE, (1, 1, 2)),
+    "rare-up": up(14, RARE | {"channel.blocks": 2, "stop.frames": 512}, (1, 1, 3)),
+    "uncoded": down(20, {"coding.code": "none"}),
 }
 
 REGIONS = {
     "region-down": region("downlink", ["st", "st-upper", "st-lower", "gsvd", "ua-sd", "oma", "dpc"]),
     "region-up": region("uplink", ["st", "zf", "svd", "st-plus", "mac"]),
+    "region-rivals": region("downlink", ["bd", "rzf", "sdma", "rsma", "st-plus"]),
     "region-qam": region("downlink", ["st"], {"region.signalling": ["qam"]}),
     "region-tx-error": region("downlink", ["st"], {"csi.tx_error": 0.05}),
-    "region-coded": region(
-        "downlink", ["st"], {"region.signalling": ["coded"], "coding.symbols": 64, "coding.scrambling": False}
-    ),
+    "region-coded": region("downlink", ["st"], {"region.signalling": ["coded"], "coding.symbols": 64}),
 }

@@ -1,11 +1,24 @@
 """Counts and identities stay what they were. `python -m tests.golden.record` moves them."""
 
 import json
+import types
+import zlib
 
 import numpy as np
 import pytest
 
-from tests.golden.record import PATH, STAGE_COUNTS, counts, identities
+from linksim import schemes
+from linksim.layout import Layout
+from linksim.link.cancellation import CANCELLATIONS
+from linksim.link.demapping import DEMAPPERS
+from linksim.link.schedule import SCHEDULES
+from linksim.montecarlo import seeds
+from linksim.phy.families import DECODERS, FAMILIES
+from linksim.power.allocators import ALLOCATORS
+from linksim.scenario import from_dict
+from linksim.scenario.sections.channel import models
+from linksim.schemes.registry import BUILT_IN
+from tests.golden.record import PATH, RATES, STAGE_COUNTS, counts, identities
 from tests.golden.scenarios import REGIONS, RUNS
 
 GOLDEN = json.loads(PATH.read_text())
@@ -21,12 +34,14 @@ def test_points_keep_their_identities(name):
     assert identities(name) == GOLDEN[name]["identities"]
 
 
-@pytest.mark.parametrize("name", RUNS)
-def test_runs_keep_their_counts(name):
+def assert_golden(name):
     found, golden, frames = counts(name), GOLDEN[name], RUNS[name]["stop.frames"]
     for column in (*STAGE_COUNTS, "outages"):
         assert found[column] == pytest.approx(golden[column], abs=MARGINAL_FRAMES), column
     share = MARGINAL_FRAMES / frames
+    for column in RATES:
+        tolerance = {"rel": 0.05} if "sampling.method" in RUNS[name] else {"abs": 1.01 * share}
+        assert found[column] == pytest.approx(golden[column], **tolerance), column
     assert found["goodput_bpcu"] == pytest.approx(golden["goodput_bpcu"], abs=share * (2 + sum(golden["goodput_bpcu"])))
     # Adaptation moves power by measured thresholds, which have marginal blocks of their own.
     adapts = RUNS[name].get("coding.adaptive")
@@ -35,6 +50,74 @@ def test_runs_keep_their_counts(name):
         assert found["bit_errors"] == pytest.approx(golden["bit_errors"], rel=0.03)
     for now, then in zip(found["first_failed"], golden["first_failed"], strict=True):
         assert len(np.setxor1d(now, then)) <= 2 * MARGINAL_FRAMES  # a frame that joins the list pushes one out
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_runs_keep_their_counts(name):
+    assert_golden(name)
+
+
+@pytest.mark.parametrize(
+    ("key", "values"),
+    [
+        ("power.allocation", ALLOCATORS.built_in),
+        ("receiver.cancellation", CANCELLATIONS.built_in),
+        ("receiver.demapper", DEMAPPERS.built_in),
+        ("receiver.schedule", SCHEDULES),
+        ("receiver.decoder", DECODERS),
+        ("coding.code", FAMILIES.built_in),
+        ("channel.model", models()),
+        ("csi.estimator", ("none", "ls", "lmmse")),
+        ("sampling.method", ("plain", "rare")),
+    ],
+)
+def test_every_choice_has_a_case(key, values):
+    assert {from_dict(keys).get(key) for keys in RUNS.values()} >= set(values)
+
+
+def test_every_scheme_has_a_case():
+    covered = {(keys["direction"], keys.get("scheme.name", "st")) for keys in RUNS.values()}
+    assert covered == {(direction, name) for direction, known in BUILT_IN.items() for name in known}
+
+
+@pytest.mark.parametrize(
+    ("purpose", "name"),
+    [
+        ("channel 2", "down-st"),
+        ("noise 0", "awgn"),
+        ("noise 1", "gray"),
+        ("bits", "uncoded"),
+        ("estimate 1", "tx-error"),
+        ("worse estimate 1", "both-errors"),
+        ("trials", "harq"),
+        ("pilot", "rare"),
+        ("splitting", "rare"),
+    ],
+)
+def test_a_renamed_seed_purpose_fails_them(purpose, name, monkeypatch):
+    def crc32(text):
+        return zlib.crc32(text + b"s" * (text.decode() == purpose))
+
+    monkeypatch.setattr(seeds, "zlib", types.SimpleNamespace(crc32=crc32))
+    with pytest.raises(AssertionError):
+        assert_golden(name)
+
+
+@pytest.mark.parametrize("name", ["down-st", "down-rzf", "up-mmse"])
+def test_swapped_stages_fail_them(name, monkeypatch):
+    def swapped(layout):
+        """The first two stages of the last receiver."""
+        *others, last = layout.receivers
+        first, second, *rest = last.stages
+        object.__setattr__(layout, "receivers", (*others, last._replace(stages=(second, first, *rest))))
+
+    monkeypatch.setattr(Layout, "__post_init__", swapped)
+    schemes.layout.cache_clear()
+    try:
+        with pytest.raises(AssertionError):
+            assert_golden(name)
+    finally:
+        schemes.layout.cache_clear()
 
 
 @pytest.mark.parametrize("name", REGIONS)
