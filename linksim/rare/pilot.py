@@ -1,6 +1,7 @@
 """The pilot: which events are rare, which scores lead to them, how deep, and where the decodes should go.
 
-It goes by real decodes, not by what a score promises. None of its frames enters an estimate.
+It goes by real decodes, not by what a score promises, and by the risks where errors are too thin for it to meet.
+None of its frames enters an estimate.
 """
 
 import itertools
@@ -11,14 +12,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from linksim import schemes
-from linksim.arrays import Mask, Real
+from linksim.arrays import Ints, Mask, Real
+from linksim.link.settings import FixedCoding
 from linksim.link.spec import Link
 from linksim.montecarlo import splitting
 from linksim.montecarlo.job import Counts
 from linksim.montecarlo.seeds import generator
 from linksim.montecarlo.splitting import KEPT
 from linksim.power.allocators import allocator_of
-from linksim.rare.events import EFFORT, EVENTS, OUTAGES, of_errors
+from linksim.rare.code_tails import tail_of
+from linksim.rare.events import EFFORT, ERRORS, EVENTS, OUTAGES, of_errors
 from linksim.rare.sampling import SENTINELS, Sampler
 from linksim.rare.search import Search
 
@@ -33,6 +36,10 @@ _FAILING = 0.4  # and this share of them ends a descent
 _NEGLIGIBLE = 0.03  # of a target's probability
 _ROUNDS, _ROUND_UNITS = 4, 2
 _PLAIN_SHARE, _LEAST_SHARE = 0.2, 2e-4  # of a unit's decodes: plain draws, and each stratum
+_SURVEY_UNITS = 2  # whose frames are judged by their risks, and not decoded
+_UNWATCHED = 0.1  # of a target's probability: so much risk may lie above its frontier
+_RISK_OVER_TRUTH = 10  # at most, as far as the plan goes
+_MOST_BY_RISK = 0.85  # of a target's decodes
 
 
 @dataclass
@@ -70,14 +77,32 @@ def pilot(sampler: Sampler) -> Counts:
     units, rng = itertools.count(_FIRST_UNIT), generator(sampler.seed, 0, "pilot")
     rare = _rare_targets(sampler, rng, units)
     descents = _descend(sampler, rare, rng, units)
-    search, worth, peaks = _chosen(descents, rare)
-    for _ in range(_ROUNDS if len(search.scores) else 0):
-        search = _with_decodes(search, worth, peaks)
+    search, worth, peaks, found = _chosen(descents, rare)
+    if not len(search.scores):
+        return search.counts()
+    codes = _coding(sampler).codes
+    search = replace(search, tails=np.array([tail_of(code, sampler.link.receiver.iterations) for code in codes]))
+    frontier, by_risk = _by_risk(search, _survey(sampler, search, units) * rare[:, None], found)
+    search = replace(search, frontier=np.minimum(search.frontier, frontier))
+    effort = EFFORT.repeat(len(rare) // len(EFFORT)) * _defined(sampler)
+    for _ in range(_ROUNDS):
+        search = _with_decodes(search, worth, peaks, by_risk, effort, ~rare)
         frontier = np.minimum.reduce([_frontier(sampler, search, next(units)) for _ in range(_ROUND_UNITS)])
         if (frontier == search.frontier).all():
             break
         search = replace(search, frontier=frontier)
-    return _with_decodes(search, worth, peaks).counts()
+    return _with_decodes(search, worth, peaks, by_risk, effort, ~rare).counts()
+
+
+def _coding(sampler: Sampler) -> FixedCoding:
+    assert isinstance(sampler.link.coding, FixedCoding)
+    return sampler.link.coding
+
+
+def _defined(sampler: Sampler) -> Mask:
+    """(target,). An uncoded link has no outage."""
+    defined = [event in ERRORS or not _coding(sampler).uncoded for event in EVENTS]
+    return np.repeat(defined, schemes.layout(sampler.link.scheme).users)
 
 
 def _has_slow_design(link: Link) -> bool:
@@ -95,7 +120,7 @@ def _rare_targets(sampler: Sampler, rng: np.random.Generator, units: Iterator[in
         met += (sampler.events(csi, next(units)) > 0).sum(axis=1)
         if not of_errors(met < _COMMON).any():
             return np.zeros(len(met), dtype=bool)
-    return met < _COMMON
+    return (met < _COMMON) & _defined(sampler)
 
 
 def _descend(sampler: Sampler, rare: Mask, rng: np.random.Generator, units: Iterator[int]) -> list[_Descent]:
@@ -127,8 +152,11 @@ def _descend(sampler: Sampler, rare: Mask, rng: np.random.Generator, units: Iter
     return descents
 
 
-def _chosen(descents: list[_Descent], rare: Mask) -> tuple[Search, Real, Real]:
-    """The descents that matter. For each (descent, target), its share of the probability, and its last stratum."""
+def _chosen(descents: list[_Descent], rare: Mask) -> tuple[Search, Real, Real, Real]:
+    """The descents that matter. For each (descent, target), its share of the probability, and its last stratum.
+
+    Last comes each target's probability, roughly.
+    """
     worth, peaks = np.zeros((2, len(descents), len(rare)))
     for number, each in enumerate(descents):
         if each.levels:
@@ -137,7 +165,7 @@ def _chosen(descents: list[_Descent], rare: Mask) -> tuple[Search, Real, Real]:
             worth[number] = found.max(axis=0)
             peaks[number] = ((found > 0.1 * worth[number]) * np.arange(1, len(found) + 1)[:, None]).max(axis=0)
     worth *= worth >= _NEGLIGIBLE * worth.max(axis=0, initial=0)
-    kept = np.flatnonzero(worth.any(axis=1))
+    kept, probability = np.flatnonzero(worth.any(axis=1)), worth.max(axis=0, initial=0)
     worth, peaks = worth[kept] / np.maximum(worth.sum(axis=0), 1e-300), (peaks * (worth > 0))[kept].astype(int)
 
     depths = peaks.max(axis=1)
@@ -146,26 +174,53 @@ def _chosen(descents: list[_Descent], rare: Mask) -> tuple[Search, Real, Real]:
         levels[:, row, :depth] = np.transpose(descents[number].levels[:depth])
     frontier = np.where(worth > 0, np.maximum(peaks - 1, 0), _MOST_LEVELS).min(axis=0, initial=_MOST_LEVELS) * rare
     scores = np.array([descents[number].candidate for number in kept], dtype=int)
-    return Search(scores, depths, levels[0], levels[1], worth > 0, frontier, np.zeros((0, 1))), worth, peaks
+    search = Search(scores, depths, levels[0], levels[1], worth > 0, frontier, np.zeros((0, 1)), np.zeros(0))
+    return search, worth, peaks, probability
+
+
+def _survey(sampler: Sampler, search: Search, units: Iterator[int]) -> Real:
+    """(descent, target, stratum) the risk that lies there. A frame counts for the descent in which it is deepest."""
+    exists = np.arange(search.depths.max() + 1) <= search.depths[:, None]
+    even = replace(search, decodes=exists / exists.sum() * (1 - _PLAIN_SHARE))
+    own = schemes.layout(sampler.link.scheme).delivers > 0
+    risk = np.zeros((*search.serves.shape, exists.shape[1]))
+    for _ in range(_SURVEY_UNITS):
+        _, weights, strata, risks = sampler.sample(even, next(units))
+        for target, of_frames in enumerate(np.minimum(np.concatenate(own @ risks), 1) * weights):
+            serving = strata * search.serves[:, target, None]
+            np.add.at(risk[:, target], (serving.argmax(axis=0), serving.max(axis=0)), of_frames)
+    return risk / (_SURVEY_UNITS * sampler.frames)
+
+
+def _by_risk(search: Search, risk: Real, found: Real) -> tuple[Ints, Real]:
+    """(target,) the first stratum whose risk matters, and (descent, target, stratum) shares of each target's decodes.
+
+    The shares are Neyman's, by the root of mass times risk. They add up to the part of the risk that the pilot's
+    errors do not account for, which is nearly all where noise or interference fails frames on good channels.
+    """
+    total = risk.sum(axis=(0, 2))
+    matters = risk.sum(axis=0).cumsum(axis=1) > _UNWATCHED * np.maximum(found, total / _RISK_OVER_TRUTH)[:, None]
+    shares = np.sqrt(risk * matters * KEPT ** np.arange(risk.shape[2]))
+    unexplained = np.clip(1 - found / np.maximum(total, 1e-300), 0, _MOST_BY_RISK)
+    shares *= (unexplained / np.maximum(shares.sum(axis=(0, 2)), 1e-300))[:, None]
+    return np.where(matters.any(axis=1), matters.argmax(axis=1), _MOST_LEVELS), shares
 
 
 def _frontier(sampler: Sampler, search: Search, unit: int) -> Real:
-    csi, _, strata = sampler.sample(search, unit)
+    csi, _, strata, _ = sampler.sample(search, unit)
     met = (sampler.events(csi, unit) > 0) & search.serves.any(axis=0, keepdims=True).T
     return np.where(met, search.depth_of(strata), search.frontier[:, None]).min(axis=1).clip(None, search.frontier)
 
 
-def _with_decodes(search: Search, worth: Real, peaks: Real) -> Search:
-    """Even over the strata in which a target was met and a few above, and then halving from stratum to stratum."""
-    if not len(search.scores):
-        return search
+def _with_decodes(search: Search, worth: Real, peaks: Real, by_risk: Real, effort: Real, common: Mask) -> Search:
+    """What `by_risk` leaves is even over the strata from a little above the frontier, and halves further up."""
     strata = np.arange(search.depths.max() + 1)
     above = np.maximum(search.frontier[:, None] - SENTINELS - 1 - strata, 0)  # (target, stratum)
     below = np.maximum(strata - peaks[..., None], 0)  # (descent, target, stratum)
     exists = strata <= search.depths[:, None]
     wishes = np.sqrt(worth)[..., None] * 0.5**above * KEPT**below * exists[:, None]
-    effort = EFFORT.repeat(len(search.frontier) // len(EFFORT))
-    shares = np.einsum("dts,t->ds", wishes, effort / np.maximum(wishes.sum(axis=(0, 2)), 1e-300))
+    wishes *= ((1 - by_risk.sum(axis=(0, 2))) / np.maximum(wishes.sum(axis=(0, 2)), 1e-300))[:, None]
+    shares = np.einsum("dts,t->ds", wishes + by_risk, effort)
     shares = np.maximum(shares / shares.sum(), _LEAST_SHARE * exists)
-    plain = _PLAIN_SHARE + effort[search.frontier == 0].sum() / effort.sum() * (0.8 - _PLAIN_SHARE)
+    plain = _PLAIN_SHARE + effort[common].sum() / effort.sum() * (0.8 - _PLAIN_SHARE)
     return replace(search, decodes=shares / shares.sum() * (1 - plain))

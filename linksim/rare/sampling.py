@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linksim.arrays import Ints, Real
+from linksim.arrays import Ints, Mask, Real
 from linksim.channels.whitened import Whitened
 from linksim.csi import Csi
-from linksim.link.counting import Weights, counts_of, records_of
+from linksim.link.counting import OUTAGE_KINDS, Weights, counts_of, records_of
 from linksim.link.frames import FrameBatch, simulate
 from linksim.link.spec import Link
 from linksim.link.stopwatch import Stopwatch
@@ -19,18 +19,21 @@ from linksim.montecarlo.counts import add
 from linksim.montecarlo.job import Counts
 from linksim.montecarlo.seeds import generator
 from linksim.rare.candidates import Candidate, candidates
-from linksim.rare.events import EVENTS, per_target
+from linksim.rare.events import ERRORS, per_target
+from linksim.rare.risks import Risks
 from linksim.rare.scores import Dangers
 from linksim.rare.search import Search
 
 WEIGHTED = "weighted:"
 SENTINELS = 1  # an event more than this many strata above its frontier is one that the scores did not foresee
+_WEIGHT_CLASSES, _HEAVIEST = 64, 4  # a class is a factor of 2 wide, and the first ends at 2^4
 
 
 class WeightedFrames(NamedTuple):
     csi: Csi
     weights: Real  # (frame,) with a mean of 1 in the long run
     strata: Ints  # (descent, frame)
+    risks: Real  # (real and genie, stage, frame)
 
 
 @dataclass(frozen=True)
@@ -77,12 +80,14 @@ class Sampler:
         scores = np.array([dangers.of(self.candidates[each].score) for each in search.scores])
         strata = (scores[..., None] < search.thresholds[:, None]).sum(axis=2)
         density = plain_density + np.take_along_axis(densities, strata, axis=1).sum(axis=0)
-        return WeightedFrames(csi, self.frames * np.array(weights) / density, strata)
+        return WeightedFrames(
+            csi, self.frames * np.array(weights) / density, strata, Risks(dangers, search.tails).stages()
+        )
 
     def count(self, search: Search, unit: int) -> Counts:
         """The counts of the decoded frames, the same with weights, and what intervals and doubts are made from."""
         watch = Stopwatch()
-        csi, weights, strata = self.sample(search, unit)
+        csi, weights, strata, risks = self.sample(search, unit)
         unforeseen = search.depth_of(strata) < search.frontier[:, None] - SENTINELS
         watch.lap("searching the channels")
         totals: Counts = {}
@@ -93,10 +98,22 @@ class Sampler:
             shares = per_target(self.link, batch) * weights[part]
             weighted |= {"squares": (shares**2).sum(axis=1), "unforeseen": (shares * unforeseen[:, part]).sum(axis=1)}
             totals = add(totals, counts | {WEIGHTED + name: each for name, each in weighted.items()})
-        return totals | _spreads(totals, batch.design.layout.delivers > 0) | watch.counts()
+        own = batch.design.layout.delivers > 0
+        return totals | _spreads(totals, own) | _risks_by_weight(risks, weights, own) | watch.counts()
 
 
-def _spreads(counts: Counts, own: np.ndarray) -> Counts:
+def _risks_by_weight(risks: Real, weights: Real, own: Mask) -> Counts:
+    """[row, class of weight from the heaviest, failed frames / their weighted blocks] if every risk came true."""
+    classes = np.clip(-np.log2(weights) + _HEAVIEST, 0, _WEIGHT_CLASSES - 1).astype(int)
+    members = np.eye(_WEIGHT_CLASSES)[classes]
+    rows = dict(zip(ERRORS, own @ risks, strict=True)) | {"stages": risks[0]}
+    return {
+        f"risk:{name}": np.stack([np.minimum(blocks, 1) @ members, blocks * weights @ members], axis=2)
+        for name, blocks in rows.items()
+    }
+
+
+def _spreads(counts: Counts, own: Mask) -> Counts:
     """Units are independent, and their frames are not. So intervals rest on the products of a unit's own sums."""
 
     def products(part: Real, whole: Real) -> Real:
@@ -106,6 +123,10 @@ def _spreads(counts: Counts, own: np.ndarray) -> Counts:
     def sums(name: str) -> Real:
         return counts[WEIGHTED + name]
 
-    pairs = {**dict.fromkeys(EVENTS, "blocks"), "bit_errors": "bits"}
+    pairs = {**dict.fromkeys(ERRORS, "blocks"), "bit_errors": "bits"}
     spreads = {f"spread:{part}": products(own @ sums(part), own @ sums(whole)) for part, whole in pairs.items()}
+    by_user = [sums(f"outage_frames_{user}") for user in range(1, len(own) + 1)]  # [kind, blocks, lost]
+    for place, kind in enumerate(OUTAGE_KINDS):
+        blocks, lost = np.transpose([(np.indices(each.shape[1:]) * each[place]).sum(axis=(1, 2)) for each in by_user])
+        spreads[f"spread:{kind}"] = products(lost, blocks)
     return spreads | {"spread:stages": products(sums("block_errors"), sums("blocks")), "units": np.array(1)}

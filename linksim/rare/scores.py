@@ -89,13 +89,13 @@ class Dangers:
     csi: Csi
 
     @cached_property
-    def _design(self) -> Design:
+    def design(self) -> Design:
         return plan_frames(self.link, self.csi)[0]
 
     @cached_property
     def _needs(self) -> tuple[Real, Real]:
         """(stage,) the SINR at the waterfall, and the constellation's points."""
-        coding, streams = self.link.coding, self._design.layout.stage_stream
+        coding, streams = self.link.coding, self.design.layout.stage_stream
         assert isinstance(coding, FixedCoding)
         points = np.array([2.0**code.bits_per_symbol for code in coding.codes])
         return _CODE_GAP * np.array(coding.target_sinr)[streams], points[streams]
@@ -103,7 +103,7 @@ class Dangers:
     @cached_property
     def _powers(self) -> tuple[Real, Real | None]:
         """(draw, stage, stream) what arrives, and what is left of it after subtracting it through the estimate."""
-        design, powers = self._design, self._design.precoding.powers[:, None]
+        design, powers = self.design, self.design.precoding.powers[:, None]
         if self.csi.rx is self.csi.true:
             return _power(design.coupling) * powers, None
         coupling = design.true_coupling(self.csi.true, self.link.snr)
@@ -111,9 +111,9 @@ class Dangers:
 
     def _heard(self, hearing: int, stages: list[int]) -> tuple[Real, Real]:
         """(draw, stage) signal and interference."""
-        design, layout = self._design, self._design.layout
+        design, layout = self.design, self.design.layout
         if hearing in (ALL_ANTENNAS, RETRIED, LINEAR):
-            sinr = (self._all_antennas if hearing == ALL_ANTENNAS else self._mmse(hearing == RETRIED))[:, stages]
+            sinr = (self._all_antennas if hearing == ALL_ANTENNAS else self.mmse(hearing == RETRIED))[:, stages]
             return sinr, np.zeros_like(sinr)
         (arriving, missed), streams = self._powers, layout.stage_stream[stages]
         left = layout.left(other_user_stays=hearing == UNCANCELLED)[stages] * (hearing != NO_ONE)
@@ -128,7 +128,7 @@ class Dangers:
     @cached_property
     def _grams(self) -> list[np.ndarray]:
         """By receiver, (draw, stream, stream) the products of the arriving streams, over noise and estimate's error."""
-        design, grams = self._design, []
+        design, grams = self.design, []
         for receiver, known in zip(design.layout.receivers, design.arrivals, strict=True):
             amplitudes = np.sqrt(design.precoding.powers)[:, None]
             seen = known.signatures * amplitudes
@@ -140,12 +140,12 @@ class Dangers:
     @cached_property
     def _all_antennas(self) -> Real:
         """(draw, stage) the SNR once every other stream is cancelled."""
-        pairs = zip(self._design.layout.receivers, self._grams, strict=True)
+        pairs = zip(self.design.layout.receivers, self._grams, strict=True)
         return np.concatenate([gram[:, each.order, each.order].real for each, gram in pairs], axis=1)
 
-    def _mmse(self, cancels: bool) -> Real:
+    def mmse(self, cancels: bool) -> Real:
         """(draw, stage) the MMSE SINR. A receiver that `cancels` always decodes the easiest stream next."""
-        layout, fades, found = self._design.layout, self.link.fades, []
+        layout, fades, found = self.design.layout, self.link.fades, []
         decoded = self.link.receiver.cancellation.decoded_stages(layout)
         for receiver, stages, gram in zip(layout.receivers, layout.stage_slices, self._grams, strict=True):
             order, draws, size = np.array(receiver.order), np.arange(len(gram)), gram.shape[1]
@@ -175,7 +175,7 @@ class Dangers:
             signal, interference = (each.mT.reshape(-1, len(stages), 1) for each in (signal, interference))
         contiguous = np.ascontiguousarray
         found = _log_factors(contiguous(signal), contiguous(interference), needs, points, score.measure != MARGIN)
-        powers = self._design.precoding.powers[:, self._design.layout.stage_stream[stages]]
+        powers = self.design.precoding.powers[:, self.design.layout.stage_stream[stages]]
         sent = powers.reshape(-1, fades, len(stages)).any(axis=1)
         per_frame = np.nan_to_num(found.reshape(len(powers) // fades, -1, len(stages)).min(axis=1), nan=_RANGE)
         return np.where(sent, per_frame, 2 * _RANGE).min(axis=1)

@@ -5,17 +5,34 @@ from functools import cached_property
 
 import numpy as np
 
-from linksim.arrays import Array, Real
+from linksim.arrays import Array, Mask, Real
+from linksim.link.counting import OUTAGE_KINDS
 from linksim.montecarlo.intervals import clopper_pearson, of_ratio
 from linksim.montecarlo.job import Counts
 from linksim.rare.events import EVENTS
 from linksim.rare.sampling import WEIGHTED
 from linksim.rare.search import Search
 from linksim.studies.link.estimates import Estimates, ratio
+from linksim.studies.link.outage_estimates import outage_intervals, outage_of
 
 _LEAST_UNITS, _LEAST_EVENTS = 10, 30  # the second as if all had one weight
 _MOST_UNFORESEEN = 0.1  # of an estimate
+_MISSABLE = 3.7  # errors that a run may expect and yet not meet, one time in 40
+_MOST_UNSEEN = 0.25  # of an estimate
 _Z = 1.96
+_HISTOGRAMS = {"block_errors": "frames_", "genie_errors": "genie_frames_"}
+
+
+def _first_reasons(reasons: dict[str, Mask]) -> list[str]:
+    """Per user, the first that holds, or nothing."""
+    holds = np.array([*reasons.values()])
+    return [list(reasons)[of_user.argmax()] * bool(of_user.any()) for of_user in holds.T]
+
+
+def _widened(rate: Real, interval: Real, unseen: Real) -> Real:
+    """The spread of the errors that were met and the chance of missing others are independent, so squares add."""
+    low, high = interval
+    return np.array([low, np.where(unseen > 0, np.minimum(rate + np.hypot(high - rate, unseen), 1.0), high)])
 
 
 @dataclass(frozen=True)
@@ -29,7 +46,13 @@ class CommonEvents(Estimates):
     def _doubts(self, event: str) -> list[str]:
         searched = Search.of(self.counts).frontier.reshape(len(EVENTS), -1)[EVENTS.index(event)] > 0
         unmet = searched & (self.own @ self.counts[event] == 0) & (self.own @ self.counts["blocks"] > 0)
-        return ["the search met no error, so it is only an upper bound" * bool(each) for each in unmet]
+        failed = np.array([self.counts[_HISTOGRAMS[event] + str(user)][:, 1:].sum() for user in self.users])
+        few = (failed > 0) & (failed < _LEAST_EVENTS) & ("sic_outages" in self.counts)  # older stores keep their marks
+        reasons = {
+            "the search met no error, so it is only an upper bound": unmet,
+            f"it rests on fewer than {_LEAST_EVENTS} failed frames": few,
+        }
+        return _first_reasons(reasons)
 
     def _equivalent_frames(self) -> Real:
         return np.full(len(self.own), float(self.frames))
@@ -42,6 +65,9 @@ class CommonEvents(Estimates):
         columns = {"equivalent_frames": self._equivalent_frames()}
         for name, event in (("trusted", "block_errors"), ("genie_trusted", "genie_errors")):
             columns[name] = np.array([not each for each in self._doubts(event)])
+        if "sic_outages" in self.counts:
+            return columns | self._outage_intervals()
+        # An older store has the spreads of two outages, over the blocks that were sent.
         missing = self.own @ self.sums["without_channel"]
         unsent = ratio(missing, missing + self.own @ self.sums["blocks"])
         columns["outage_low"], columns["outage_high"] = self._interval("outages")
@@ -49,6 +75,9 @@ class CommonEvents(Estimates):
             "chain_outages"
         )
         return columns
+
+    def _outage_intervals(self) -> dict[str, Real]:
+        return outage_intervals(self.counts, self.users)
 
     def per_frame(self, sums: dict[str, Array]) -> dict[str, Array]:
         return {f"{name}_rate": each / self.weight for name, each in sums.items()}
@@ -74,14 +103,41 @@ class WeightedEstimates(CommonEvents):
             self.own @ self.sums[event], self.own @ self.sums["blocks"], self.counts[f"spread:{event}"]
         )
 
+    def _unseen(self, rows: str) -> Real:
+        """(row,) the weighted errors that the run may have missed: the heaviest ones that the frames' risks allow."""
+        if f"risk:{rows}" not in self.counts:  # an older store
+            return np.zeros(len(self.sums["blocks"] if rows == "stages" else self.own))
+        frames, blocks = np.moveaxis(self.counts[f"risk:{rows}"], 2, 0)
+        heavier = frames.cumsum(axis=1) - frames
+        return (blocks * np.clip((_MISSABLE - heavier) / np.maximum(frames, 1e-300), 0, 1)).sum(axis=1)
+
+    def _outage_intervals(self) -> dict[str, Real]:
+        columns = {}
+        for kind in OUTAGE_KINDS:
+            blocks = self.own @ (self.sums["blocks"] + self.sums["without_channel"] * (kind != "outage"))
+            lost = np.nan_to_num(outage_of(self.sums, self.own, kind)) * blocks
+            columns[f"{kind}_low"], columns[f"{kind}_high"] = self._from_spread(
+                lost, blocks, self.counts[f"spread:{kind}"]
+            )
+        return columns
+
     def bler_interval(self, genie: bool = False) -> Real:
-        return self._interval("genie_errors" if genie else "block_errors")
+        event = "genie_errors" if genie else "block_errors"
+        unseen = ratio(self._unseen(event), self.own @ self.sums["blocks"])
+        return _widened(self.rate(event, "blocks"), self._interval(event), unseen)
 
     def stage_interval(self) -> Real:
-        return self._from_spread(self.sums["block_errors"], self.sums["blocks"], self.counts["spread:stages"])
+        errors, blocks = self.sums["block_errors"], self.sums["blocks"]
+        interval = self._from_spread(errors, blocks, self.counts["spread:stages"])
+        return _widened(ratio(errors, blocks), interval, ratio(self._unseen("stages"), blocks))
 
     def ber_interval(self) -> Real:
-        return self._ber_interval(self.counts["spread:bit_errors"], int(self.counts["units"]))
+        """An unseen error is taken to have as many wrong bits as those that were seen."""
+        ber, interval = (
+            self.rate("bit_errors", "bits"),
+            self._ber_interval(self.counts["spread:bit_errors"], int(self.counts["units"])),
+        )
+        return _widened(ber, interval, ber * ratio(self._unseen("block_errors"), self.own @ self.sums["block_errors"]))
 
     def _doubts(self, event: str) -> list[str]:
         totals = self.own @ self.sums[event]
@@ -89,14 +145,13 @@ class WeightedEstimates(CommonEvents):
             self.sums[name].reshape(len(EVENTS), -1)[EVENTS.index(event)] for name in ("squares", "unforeseen")
         )
         reasons = {
+            "noise or interference may fail frames on good channels, more rarely than this run can see": (totals > 0)
+            & (self._unseen(event) > _MOST_UNSEEN * totals),
             "too many of its errors lie where the search saw no danger": unforeseen > _MOST_UNFORESEEN * totals,
             "it hangs on a few heavy weights": totals**2 < _LEAST_EVENTS * squares,
             f"it has fewer than {_LEAST_UNITS} units": (totals > 0) & (self.counts["units"] < _LEAST_UNITS),
         }
-        return [
-            unmet or next((reason for reason, holds in reasons.items() if holds[user]), "")
-            for user, unmet in enumerate(super()._doubts(event))
-        ]
+        return [own or plain for own, plain in zip(_first_reasons(reasons), super()._doubts(event), strict=True)]
 
     def _equivalent_frames(self) -> Real:
         """The variance that one plain frame would bring, over that of the estimate."""
