@@ -17,16 +17,17 @@ _BATCH_BITS = 1 << 18
 _ERRORS, _MOST_WORDS = 60, 16_384  # a point ends at either
 _MOST_BITS, _LEAST_WORDS = 1 << 27, 2048  # long codes fall so steeply that fewer words place their curve
 _FEWEST_ERRORS = 6  # a curve ends at the first point with fewer
+_TAIL_WORDS, _TAIL_ERRORS, _TAIL_POINTS = 1 << 18, 10, 8  # at most, where the curve is followed further
 _SPAN_DB = 12.0  # above the Shannon limit: a code that has not started to fall by then never does
 
 
-def _point(code: Code, snr_db: float, iterations: int | None) -> tuple[int, int]:
-    """(errors, words)."""
+def _point(code: Code, snr_db: float, iterations: int | None, enough: int, most_words: int) -> tuple[int, int]:
+    """(errors, words), up to `enough` errors."""
     batch, errors = int(np.clip(_BATCH_BITS // code.n, 8, 256)), 0
-    most = np.clip(_MOST_BITS // code.n, _LEAST_WORDS, _MOST_WORDS)
+    most = np.clip(_MOST_BITS // code.n, _LEAST_WORDS, most_words)
     for unit in itertools.count():
         errors += int(awgn_errors(make_codec(code, iterations=iterations), snr_db, batch, unit).sum())
-        if errors >= _ERRORS or (unit + 1) * batch >= most:
+        if errors >= enough or (unit + 1) * batch >= most:
             break
     return errors, (unit + 1) * batch
 
@@ -38,7 +39,7 @@ def _measure(code: Code, iterations: int | None) -> dict[str, Array]:
     limit_db = 10 * math.log10(2**code.efficiency_bpcu - 1)
     points = []
     for snr_db in np.arange(limit_db - 2 * step_db, limit_db + _SPAN_DB, step_db):
-        errors, words = _point(code, snr_db, iterations)
+        errors, words = _point(code, snr_db, iterations, _ERRORS, _MOST_WORDS)
         points.append((snr_db, errors, words))
         if errors < _FEWEST_ERRORS:
             break
@@ -59,6 +60,25 @@ def awgn_curve(code: Code, iterations: int | None) -> dict[str, Array]:
     measure = functools.partial(_measure, code, iterations)
     # A user's code may rest on files and libraries that change unseen, so its curve is not kept on disk.
     return cached(_name(code, iterations), measure) if code.kind.family == LDPC.family else measure()
+
+
+def _measure_further(code: Code, iterations: int | None) -> dict[str, Array]:
+    curve = awgn_curve(code, iterations)
+    points, (before_db, last_db) = [*zip(*curve.values(), strict=True)][:-1], curve["snr_db"][-2:]
+    for further_db in last_db + (last_db - before_db) * np.arange(_TAIL_POINTS):
+        errors, words = _point(code, further_db, iterations, _TAIL_ERRORS, _TAIL_WORDS)
+        points.append((further_db, errors, words))
+        if errors < _FEWEST_ERRORS // 2:
+            break
+    return dict(zip(curve, np.array(points).T, strict=True))
+
+
+@functools.cache
+def long_awgn_curve(code: Code, iterations: int | None) -> dict[str, Array]:
+    """`awgn_curve` down to about BLER 1e-5. A user's code may be slow, and so has only the short one."""
+    if code.kind.family != LDPC.family:
+        return awgn_curve(code, iterations)
+    return cached(f"long-{_name(code, iterations)}", functools.partial(_measure_further, code, iterations))
 
 
 def remake_curve(code: Code, iterations: int | None = None) -> None:

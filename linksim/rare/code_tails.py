@@ -8,7 +8,7 @@ from linksim.montecarlo.intervals import clopper_pearson
 from linksim.phy.code import Code
 from linksim.phy.information import information_bpcu
 from linksim.phy.qam import half_spacing
-from linksim.phy.thresholds import awgn_curve
+from linksim.phy.thresholds import long_awgn_curve
 
 _POINTS = 32
 _WATERFALL_BLER = 0.1  # at which fades are averaged
@@ -19,7 +19,7 @@ def tail_of(code: Code, iterations: int | None) -> Real:
     """(SNR in dB and Q^-1 of the BLER, point) the upper 95% limit of the code's AWGN curve. Uncoded words need none."""
     if code.kind.uncoded:
         return np.zeros((2, _POINTS))
-    curve = awgn_curve(code, iterations)
+    curve = long_awgn_curve(code, iterations)
     bler = np.minimum.accumulate(np.minimum(clopper_pearson(curve["errors"], curve["words"])[1], 0.999))
     snr_db = np.linspace(curve["snr_db"][0], curve["snr_db"][-1], _POINTS)
     return np.array([snr_db, np.interp(snr_db, curve["snr_db"], -ndtri(bler))])

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from linksim.arrays import Complex, Ints, Mask, Real
+from linksim.arrays import Complex, Mask, Real
 from linksim.link.air import NEGLIGIBLE
 from linksim.link.equaliser import NOTHING, SLICED
 from linksim.link.frames import in_any_fade
@@ -17,24 +17,10 @@ from linksim.link.settings import FixedCoding
 from linksim.phy.code import Code
 from linksim.phy.qam import half_spacing
 from linksim.rare.code_tails import most_bler
-from linksim.rare.scores import Dangers
+from linksim.rare.interference import equivalent_snr, joint_opening
+from linksim.rare.scores import Dangers, mmse_errors
 
 _WRONG_WORD = 2.0  # times a stream's power is left where another word is subtracted for it
-
-
-def _steps(bits_per_symbol: int) -> Ints:
-    """(re/im,) between the outermost levels."""
-    return 2 ** np.array([-(-bits_per_symbol // 2), bits_per_symbol // 2]) - 1
-
-
-def _joint_opening(own_bits: int, other_bits: int, gain: Complex) -> Real:
-    """(draw,) the least distance between two sums of symbols whose own symbols differ, over that without the other."""
-    (re, im), (other_re, other_im) = _steps(own_bits), _steps(other_bits)
-    own = (np.arange(re + 1)[:, None] + 1j * np.arange(-im, im + 1)).ravel()
-    own, step = own[own != 0], gain[:, None] * half_spacing(other_bits) / half_spacing(own_bits)
-    best = own / step
-    nearest = np.rint(best.real).clip(-other_re, other_re) + 1j * np.rint(best.imag).clip(-other_im, other_im)
-    return np.abs(own - nearest * step).min(axis=1)
 
 
 @dataclass(frozen=True)
@@ -59,32 +45,26 @@ class Risks:
         ) * amplitudes, known
 
     def _sinr(self, stage: int, left: Mask) -> Real:
-        """(draw,) the SNR of a Gaussian channel that is no better, while the streams `left` (stream,) are heard.
-
-        Interference counts as Gaussian noise, or by its largest shift of a symbol if that is better. So a stream whose
-        SINR is capped is safe where the eye is open, and keeps a risk at any SNR where it is closed.
-        """
+        """(draw,) the SNR of a Gaussian channel that is as good, while the streams `left` (stream,) are heard."""
         layout, (true, known) = self.dangers.design.layout, self._couplings
         stream, bits = layout.stage_stream[stage], np.array([code.bits_per_symbol for code in self._codes])
         signal = np.abs(known[:, stage, stream]) ** 2 + 1e-100
-        gains = (true[:, stage] - known[:, stage] * ~left) * (known[:, stage, stream].conj() / signal)[:, None]
-        peak_re, peak_im = np.transpose([_steps(each) * half_spacing(each) for each in bits.tolist()])
-        shifts = np.abs(gains.real) * peak_re + np.abs(gains.imag) * peak_im
-        if bits[stream] > 1:
-            shifts = np.maximum(shifts, np.abs(gains.imag) * peak_re + np.abs(gains.real) * peak_im)
-        shifts /= half_spacing(int(bits[stream]))
-
-        powers = np.abs(gains) ** 2
-        draws, strongest = np.arange(len(gains)), powers.argmax(axis=1)
-        opening = np.maximum(1 - shifts[draws, strongest], 0)
+        residue = true[:, stage] - known[:, stage] * ~left
+        heard = np.flatnonzero((np.abs(residue) ** 2 > NEGLIGIBLE).any(axis=0))
+        if not len(heard):
+            return signal
+        gains = residue[:, heard] * (known[:, stage, stream].conj() / signal)[:, None]
+        fades = 1 if self._codes[stream].kind.uncoded else self.dangers.link.fades
+        sinr = equivalent_snr(int(bits[stream]), signal, bits[heard], gains, fades)
         if self.dangers.link.receiver.demapper.knows_constellations:
-            for other in np.flatnonzero(left & (layout.stream_user != layout.stream_user[stream])):
+            powers = np.abs(gains) ** 2
+            strongest = powers.argmax(axis=1)
+            noise = 1 / signal + np.maximum(powers.sum(axis=1) - powers.max(axis=1), 0)
+            for other in np.flatnonzero((left & (layout.stream_user != layout.stream_user[stream]))[heard]):
                 beside = (strongest == other) & (powers[:, other] > NEGLIGIBLE)
-                opening[beside] = _joint_opening(int(bits[stream]), int(bits[other]), gains[beside, other])
-        weaker = powers.sum(axis=1) - powers[draws, strongest]
-        as_noise = 1 / (1 / signal + powers.sum(axis=1))
-        as_shifts = signal * np.maximum(1 - shifts.sum(axis=1), 0) ** 2
-        return np.maximum(np.maximum(as_noise, as_shifts), opening**2 / (1 / signal + weaker))
+                opening = joint_opening(int(bits[stream]), int(bits[heard[other]]), gains[beside, other])
+                sinr[beside] = np.maximum(sinr[beside], opening**2 / noise[beside])
+        return sinr
 
     def _bler(self, stage: int, sinr: Real) -> Real:
         """(..., frame) from (..., draw). A stream that is not sent cannot fail."""
@@ -124,29 +104,52 @@ class Risks:
                 for sliced in np.flatnonzero(reaching & ~decoded):
                     # A wrong slice is a confident error, which costs a code as much as noise at half the SNR.
                     as_good = sinr[:, sliced] * (spacings[sliced] / spacings[stage]) ** 2 / 2
-                    sinr[:, stage] = np.minimum(
-                        sinr[:, stage], np.where(heard[:, sliced] > NEGLIGIBLE, as_good, np.inf)
-                    )
+                    sinr[:, stage] /= 1 + sinr[:, stage] / as_good * (heard[:, sliced] > NEGLIGIBLE)
             earlier = np.flatnonzero(reaching & decoded)
             beside = heard[:, earlier].T / (heard[:, stage] + 1e-100)
             after_error = self._bler(stage, sinr[:, stage] / (1 + _WRONG_WORD * beside * sinr[:, stage]))
             risks[stage] = np.minimum(self._bler(stage, sinr[:, stage]) + (risks[earlier] * after_error).sum(axis=0), 1)
         return risks
 
+    def _behind_mmse(self, stage: int, gone: Mask) -> Real:
+        """(frame,) over all antennas, once the streams of its receiver's stages `gone` (stage, frame) are cancelled."""
+        layout = self.dangers.design.layout
+        receiver = next(number for number, stages in enumerate(layout.stage_slices) if stage < stages.stop)
+        gram, stages, stream = self.dangers.grams[receiver], layout.stage_slices[receiver], layout.stage_stream[stage]
+        stays = np.ones(gram.shape[:2], bool)
+        stays[:, layout.stage_stream[stages]] = ~gone[stages].T.repeat(self.dangers.link.fades, axis=0)
+        stays[:, stream] = True
+        errors = mmse_errors(gram * stays[:, None] * stays[..., None])
+        return self._bler(stage, np.maximum(1 / np.maximum(errors[:, stream, stream].real, 1e-30) - 1, 0))
+
+    def _retried(self, first: Real, in_order: bool) -> Real:
+        """(stage, frame) after all passes. Each cancels the words that have probably passed, at their risk."""
+        layout, receiver = self.dangers.design.layout, self.dangers.link.receiver
+        decoded, beside = receiver.cancellation.decoded_stages(layout), layout.earlier | layout.earlier.T
+        risks, linear = first.copy(), self._each(self.dangers.mmse(cancels=False)) if receiver.passes > 1 else first
+        for _ in range(min(receiver.passes - 1, beside.sum(axis=1).max() + 1)):
+            before = risks if in_order else risks.copy()
+            for stage in np.flatnonzero(decoded).tolist():
+                gone = (before < 0.5) & (decoded & beside[stage])[:, None]
+                again = self._behind_mmse(stage, gone) + linear[stage] * (before * gone).sum(axis=0)
+                risks[stage] = np.minimum(risks[stage], np.minimum(again, linear[stage]))
+        return risks
+
     def stages(self) -> Real:
         """(real and genie, stage, frame)."""
-        layout, receiver, mmse = self.dangers.design.layout, self.dangers.link.receiver, self.dangers.mmse
-        others = layout.stage_stream[:, None] != np.arange(len(layout.streams))
+        layout, receiver = self.dangers.design.layout, self.dangers.link.receiver
         if in_order := SCHEDULES[receiver.schedule].in_order:
-            genie = self._each(self._hearing(layout.left() > 0))
-            real = genie if receiver.cancellation.sees_truth else self._in_order()
-        else:  # its MMSE combiners are taken to be no worse than the scheme's
-            never_decoded = others & ~(layout.cancelled | layout.earlier.T @ ~others)
-            genie = self._each(np.maximum(self._hearing(never_decoded), mmse(False)))
-            real = self._each(np.maximum(self._hearing(others), mmse(False)))
-            real = genie if receiver.cancellation.sees_truth else real
-        if receiver.passes > 1:
-            retried, linear = self._each(mmse(True)), self._each(mmse(False)) if in_order else real
-            retried = retried + linear * ((layout.earlier | layout.earlier.T) @ retried)
-            real, genie = np.minimum(real, retried), np.minimum(genie, retried)
+            genie = self._retried(self._each(self._hearing(layout.left() > 0)), in_order)
+        else:  # its MMSE combiners are no worse than the scheme's, behind which the constellations are allowed for
+            others = layout.stage_stream[:, None] != np.arange(len(layout.streams))
+            never_decoded = others & ~((layout.earlier | layout.earlier.T) @ ~others)
+            all_gone = np.ones((len(others), len(self._sent)), bool)
+            alone = [self._behind_mmse(stage, all_gone) for stage in range(len(others))]
+            genie = np.minimum(alone, self._each(self._hearing(never_decoded)))
+        if receiver.cancellation.sees_truth:
+            real = genie
+        elif in_order:
+            real = self._retried(self._in_order(), in_order)
+        else:
+            real = self._retried(self._each(np.maximum(self._hearing(others), self.dangers.mmse(False))), in_order)
         return np.array([real, genie]) * receiver.cancellation.decoded_stages(layout)[:, None]

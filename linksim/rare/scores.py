@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linksim.arrays import Real
+from linksim.arrays import Complex, Real
 from linksim.csi import Csi
 from linksim.design import Design, arrival
 from linksim.jit import kernel
@@ -81,6 +81,11 @@ def _power(values: np.ndarray) -> Real:
     return values.real**2 + values.imag**2
 
 
+def mmse_errors(gram: Complex) -> Complex:
+    """(draw, stream, stream) the covariance of the MMSE estimate's error, from the products of the arriving streams."""
+    return np.linalg.inv(gram + np.eye(gram.shape[1]) * (1 + 1e-14 * np.einsum("dss->d", gram).real[:, None, None]))
+
+
 @dataclass(frozen=True)
 class Dangers:
     """The scores of some frames. They go by the true channel, since a receiver's error may be what kills a frame."""
@@ -126,7 +131,7 @@ class Dangers:
         )
 
     @cached_property
-    def _grams(self) -> list[np.ndarray]:
+    def grams(self) -> list[np.ndarray]:
         """By receiver, (draw, stream, stream) the products of the arriving streams, over noise and estimate's error."""
         design, grams = self.design, []
         for receiver, known in zip(design.layout.receivers, design.arrivals, strict=True):
@@ -140,16 +145,16 @@ class Dangers:
     @cached_property
     def _all_antennas(self) -> Real:
         """(draw, stage) the SNR once every other stream is cancelled."""
-        pairs = zip(self.design.layout.receivers, self._grams, strict=True)
+        pairs = zip(self.design.layout.receivers, self.grams, strict=True)
         return np.concatenate([gram[:, each.order, each.order].real for each, gram in pairs], axis=1)
 
     def mmse(self, cancels: bool) -> Real:
         """(draw, stage) the MMSE SINR. A receiver that `cancels` always decodes the easiest stream next."""
         layout, fades, found = self.design.layout, self.link.fades, []
         decoded = self.link.receiver.cancellation.decoded_stages(layout)
-        for receiver, stages, gram in zip(layout.receivers, layout.stage_slices, self._grams, strict=True):
-            order, draws, size = np.array(receiver.order), np.arange(len(gram)), gram.shape[1]
-            errors = np.linalg.inv(gram + np.eye(size) * (1 + 1e-14 * np.einsum("dss->d", gram).real[:, None, None]))
+        for receiver, stages, gram in zip(layout.receivers, layout.stage_slices, self.grams, strict=True):
+            order, draws = np.array(receiver.order), np.arange(len(gram))
+            errors = mmse_errors(gram)
             sinrs, waiting = np.full((len(gram), len(order)), 1e30), np.tile(decoded[stages], (len(gram), 1))
             for _ in range(decoded[stages].sum()):
                 sinr = np.maximum(1 / np.maximum(errors[:, order, order].real, 1e-30) - 1, 0)

@@ -1,0 +1,56 @@
+"""What other streams' symbols do to a stream. They are bounded, and so harm less than Gaussian noise of their power."""
+
+import numpy as np
+
+from linksim.arrays import Complex, Ints, Real
+from linksim.phy.qam import half_spacing
+
+_TILTS = (1.0, 1.25, 1.6, 2.2, 3.2, 5.0, 10.0)  # over the one that is best for Gaussian interference
+
+
+def _levels(bits_per_symbol: int) -> Ints:
+    """(re/im,)."""
+    return 2 ** np.array([-(-bits_per_symbol // 2), bits_per_symbol // 2])
+
+
+def _log_mean_exp(size: Real, levels: Ints) -> Real:
+    """ln E exp(size x), for x uniform over the odd numbers of a PAM: ln(sinh(levels size) / (levels sinh(size)))."""
+    size = np.maximum(size, 1e-100)
+    return (levels - 1) * size + np.log(np.expm1(-2 * levels * size) / (levels * np.expm1(-2 * size)))
+
+
+def equivalent_snr(own_bits: int, snr: Real, other_bits: Ints, gains: Complex, fades: int) -> Real:
+    """(draw,) at which noise alone has the same Chernoff bound on a symbol's crossing its nearest boundary.
+
+    `gains` (draw, other) are relative to the stream's own. Where the other streams cannot close the eye this grows with
+    `snr`. Where they can, it has a cap, which is higher than the SINR's. A decoder adds the LLRs of `fades` draws
+    as the demapper has scaled them, so these share one tilt: capped LLRs cannot outvote those of a weak fade.
+    """
+    distance, noise = half_spacing(own_bits), 0.5 / snr
+    levels = np.array([_levels(bits) for bits in other_bits.tolist()])  # (other, re/im)
+    scaled = gains * [half_spacing(bits) for bits in other_bits.tolist()]
+    on_real_axis = np.abs(np.stack([scaled.real, scaled.imag], axis=2))
+    # Only BPSK makes the two axes differ.
+    axes = [on_real_axis, on_real_axis[..., ::-1]][: 2 if own_bits > 1 and (other_bits == 1).any() else 1]
+    exponents = []
+    for sizes in axes:
+        variance, peak = ((sizes**2 * (levels**2 - 1) / 3).sum(axis=(1, 2)), (sizes * (levels - 1)).sum(axis=(1, 2)))
+        gaussian = distance / (noise + variance)
+        of_eye = (np.maximum(distance - peak, 0) / noise / gaussian).reshape(-1, fades).min(axis=1).repeat(fades)
+        tilts = np.array([*np.multiply.outer(_TILTS, gaussian), of_eye * gaussian])  # (tilt, draw)
+        spread = _log_mean_exp(tilts[..., None, None] * sizes, levels).sum(axis=(2, 3))
+        tried = tilts * distance - tilts**2 * noise / 2 - spread
+        bounds = np.logaddexp.reduce(-tried.reshape(len(tilts), -1, fades), axis=2)
+        best = tried[bounds.argmin(axis=0).repeat(fades), np.arange(len(snr))]
+        exponents.append(np.maximum(best, gaussian * distance / 2))  # what Gaussian interference would leave
+    return np.min(exponents, axis=0) / distance**2
+
+
+def joint_opening(own_bits: int, other_bits: int, gain: Complex) -> Real:
+    """(draw,) the least distance between two sums of symbols whose own symbols differ, over that without the other."""
+    (re, im), (other_re, other_im) = _levels(own_bits) - 1, _levels(other_bits) - 1
+    own = (np.arange(re + 1)[:, None] + 1j * np.arange(-im, im + 1)).ravel()
+    own, step = own[own != 0], gain[:, None] * half_spacing(other_bits) / half_spacing(own_bits)
+    best = own / step
+    nearest = np.rint(best.real).clip(-other_re, other_re) + 1j * np.rint(best.imag).clip(-other_im, other_im)
+    return np.abs(own - nearest * step).min(axis=1)
