@@ -5,7 +5,8 @@ import numpy as np
 from linksim.arrays import Complex, Ints, Real
 from linksim.phy.qam import half_spacing
 
-_TILTS = (1.0, 1.25, 1.6, 2.2, 3.2, 5.0, 10.0)  # over the one that is best for Gaussian interference
+_TILTS = np.array([1.0, 1.25, 1.6, 2.2, 3.2, 6.0, 15.0])  # over the one that is best for Gaussian interference
+_LEAST_LLR = 0.7  # that a decoder can make more of than it says. Fitted to the floors of LDPC codes under superposition
 
 
 def _levels(bits_per_symbol: int) -> Ints:
@@ -19,12 +20,12 @@ def _log_mean_exp(size: Real, levels: Ints) -> Real:
     return (levels - 1) * size + np.log(np.expm1(-2 * levels * size) / (levels * np.expm1(-2 * size)))
 
 
-def equivalent_snr(own_bits: int, snr: Real, other_bits: Ints, gains: Complex, fades: int) -> Real:
+def equivalent_snr(own_bits: int, snr: Real, other_bits: Ints, gains: Complex, fades: int, coded: bool) -> Real:
     """(draw,) at which noise alone has the same Chernoff bound on a symbol's crossing its nearest boundary.
 
-    `gains` (draw, other) are relative to the stream's own. Where the other streams cannot close the eye this grows with
-    `snr`. Where they can, it has a cap, which is higher than the SINR's. A decoder adds the LLRs of `fades` draws
-    as the demapper has scaled them, so these share one tilt: capped LLRs cannot outvote those of a weak fade.
+    `gains` (draw, other) are relative to the stream's own. For an uncoded stream this grows with `snr` wherever the
+    other streams cannot close the eye. A decoder gains less. It takes the LLRs as the demapper has scaled them, so a
+    tiny one is an erasure though its sign is right, and the `fades` of a word share one tilt.
     """
     distance, noise = half_spacing(own_bits), 0.5 / snr
     levels = np.array([_levels(bits) for bits in other_bits.tolist()])  # (other, re/im)
@@ -32,16 +33,19 @@ def equivalent_snr(own_bits: int, snr: Real, other_bits: Ints, gains: Complex, f
     on_real_axis = np.abs(np.stack([scaled.real, scaled.imag], axis=2))
     # Only BPSK makes the two axes differ.
     axes = [on_real_axis, on_real_axis[..., ::-1]][: 2 if own_bits > 1 and (other_bits == 1).any() else 1]
-    exponents = []
+    together, exponents = fades if coded else 1, []
     for sizes in axes:
         variance, peak = ((sizes**2 * (levels**2 - 1) / 3).sum(axis=(1, 2)), (sizes * (levels - 1)).sum(axis=(1, 2)))
         gaussian = distance / (noise + variance)
-        of_eye = (np.maximum(distance - peak, 0) / noise / gaussian).reshape(-1, fades).min(axis=1).repeat(fades)
-        tilts = np.array([*np.multiply.outer(_TILTS, gaussian), of_eye * gaussian])  # (tilt, draw)
+        tilts = np.multiply.outer(_TILTS, gaussian)  # (tilt, draw)
+        if not coded:
+            tilts = np.array([*tilts, np.maximum(distance - peak, 0) / noise])
         spread = _log_mean_exp(tilts[..., None, None] * sizes, levels).sum(axis=(2, 3))
         tried = tilts * distance - tilts**2 * noise / 2 - spread
-        bounds = np.logaddexp.reduce(-tried.reshape(len(tilts), -1, fades), axis=2)
-        best = tried[bounds.argmin(axis=0).repeat(fades), np.arange(len(snr))]
+        if coded:
+            tried -= ((_TILTS - 1) * _LEAST_LLR / 2)[:, None]
+        bounds = np.logaddexp.reduce(-tried.reshape(len(tilts), -1, together), axis=2)
+        best = tried[bounds.argmin(axis=0).repeat(together), np.arange(len(snr))]
         exponents.append(np.maximum(best, gaussian * distance / 2))  # what Gaussian interference would leave
     return np.min(exponents, axis=0) / distance**2
 

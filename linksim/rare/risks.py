@@ -54,8 +54,8 @@ class Risks:
         if not len(heard):
             return signal
         gains = residue[:, heard] * (known[:, stage, stream].conj() / signal)[:, None]
-        fades = 1 if self._codes[stream].kind.uncoded else self.dangers.link.fades
-        sinr = equivalent_snr(int(bits[stream]), signal, bits[heard], gains, fades)
+        fades, coded = self.dangers.link.fades, not self._codes[stream].kind.uncoded
+        sinr = equivalent_snr(int(bits[stream]), signal, bits[heard], gains, fades, coded)
         if self.dangers.link.receiver.demapper.knows_constellations:
             powers = np.abs(gains) ** 2
             strongest = powers.argmax(axis=1)

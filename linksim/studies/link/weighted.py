@@ -18,6 +18,7 @@ from linksim.studies.link.outage_estimates import outage_intervals, outage_of
 _LEAST_UNITS, _LEAST_EVENTS = 10, 30  # the second as if all had one weight
 _MOST_UNFORESEEN = 0.1  # of an estimate
 _MISSABLE = 3.7  # errors that a run may expect and yet not meet, one time in 40
+_RISK_MARGIN = 2  # since a risk rests on a model, and its sum on a sample
 _MOST_UNSEEN = 0.25  # of an estimate
 _Z = 1.96
 _HISTOGRAMS = {"block_errors": "frames_", "genie_errors": "genie_frames_"}
@@ -39,15 +40,21 @@ def _widened(rate: Real, interval: Real, unseen: Real) -> Real:
 class CommonEvents(Estimates):
     """Where the pilot found nothing to search for, frames are plain. The tables keep their columns."""
 
+    @property
+    def _is_current(self) -> bool:
+        """A store from before version 0.3 keeps the marks and intervals that it had."""
+        return "sic_outages" in self.counts
+
     def _interval(self, event: str) -> Real:
         """As if a user's blocks always failed together, which is on the safe side."""
         return np.array(clopper_pearson(self.rate(event, "blocks") * self.frames, self.frames))
 
     def _doubts(self, event: str) -> list[str]:
         searched = Search.of(self.counts).frontier.reshape(len(EVENTS), -1)[EVENTS.index(event)] > 0
+        searched |= self._is_current
         unmet = searched & (self.own @ self.counts[event] == 0) & (self.own @ self.counts["blocks"] > 0)
         failed = np.array([self.counts[_HISTOGRAMS[event] + str(user)][:, 1:].sum() for user in self.users])
-        few = (failed > 0) & (failed < _LEAST_EVENTS) & ("sic_outages" in self.counts)  # older stores keep their marks
+        few = (failed > 0) & (failed < _LEAST_EVENTS) & self._is_current
         reasons = {
             "the search met no error, so it is only an upper bound": unmet,
             f"it rests on fewer than {_LEAST_EVENTS} failed frames": few,
@@ -65,7 +72,7 @@ class CommonEvents(Estimates):
         columns = {"equivalent_frames": self._equivalent_frames()}
         for name, event in (("trusted", "block_errors"), ("genie_trusted", "genie_errors")):
             columns[name] = np.array([not each for each in self._doubts(event)])
-        if "sic_outages" in self.counts:
+        if self._is_current:
             return columns | self._outage_intervals()
         # An older store has the spreads of two outages, over the blocks that were sent.
         missing = self.own @ self.sums["without_channel"]
@@ -107,7 +114,7 @@ class WeightedEstimates(CommonEvents):
         """(row,) the weighted errors that the run may have missed: the heaviest ones that the frames' risks allow."""
         if f"risk:{rows}" not in self.counts:  # an older store
             return np.zeros(len(self.sums["blocks"] if rows == "stages" else self.own))
-        frames, blocks = np.moveaxis(self.counts[f"risk:{rows}"], 2, 0)
+        frames, blocks = np.moveaxis(_RISK_MARGIN * self.counts[f"risk:{rows}"], 2, 0)
         heavier = frames.cumsum(axis=1) - frames
         return (blocks * np.clip((_MISSABLE - heavier) / np.maximum(frames, 1e-300), 0, 1)).sum(axis=1)
 
