@@ -1,4 +1,4 @@
-"""Rare-event against plain sampling where noise or interference fails frames on good channels. Arguments: [FIRST [COUNT]]"""
+"""Rare-event against plain sampling, where frames fail on good channels. Its arguments: [FIRST [COUNT]]"""
 
 import random
 import sys
@@ -34,8 +34,12 @@ def kind_of(number: int, rng: random.Random) -> Kind:
         # Noise, on a channel that hardly fades
         Kind(ONE_USER | short | rician | antennas | modulation, "sweep.snr_db", -2, 20),
         Kind(ONE_USER | short | rician | antennas | modulation | UNCODED, "sweep.snr_db", 6, 28),
-        Kind(ONE_USER | short | {"antennas.bs": rng.randint(12, 24)} | rng.choice([{}, UNCODED]), "sweep.snr_db", -14, 8),
-        Kind(ONE_USER | short | rician | {"antennas.bs": 1, "channel.blocks": rng.randint(2, 4)}, "sweep.snr_db", 0, 12),
+        Kind(
+            ONE_USER | short | {"antennas.bs": rng.randint(12, 24)} | rng.choice([{}, UNCODED]), "sweep.snr_db", -14, 8
+        ),
+        Kind(
+            ONE_USER | short | rician | {"antennas.bs": 1, "channel.blocks": rng.randint(2, 4)}, "sweep.snr_db", 0, 12
+        ),
         # Noise, in an eye that the other user has nearly closed
         Kind(ONE_BEAM | short | rician | {"power.far_share": rng.uniform(0.7, 0.85)}, "sweep.snr_db", 4, 36),
         # Interference, which caps the SINR
@@ -71,11 +75,9 @@ def main(first: int = FIRST, count: int = COUNT) -> bool:
         holds = rare.bler_low <= plain.bler <= rare.bler_high
         is_far = rare.trusted and not 0.5 * plain.bler <= rare.bler <= 2 * plain.bler
         held, trusted, far_off = held + holds, trusted + rare.trusted, far_off + is_far
-        print(
-            f"{number}: {rare.bler:.2e}{'?' * (not rare.trusted)} ({rare.bler_low:.1e} to {rare.bler_high:.1e}) against "
-            f"{plain.bler:.2e} from {plain.frame_errors} errors{' MISSED' * (not holds)}{' FAR OFF' * bool(is_far)}  {keys}",
-            flush=True,
-        )
+        found = f"{rare.bler:.2e}{'?' * (not rare.trusted)} ({rare.bler_low:.1e} to {rare.bler_high:.1e})"
+        verdict = " MISSED" * (not holds) + " FAR OFF" * bool(is_far)
+        print(f"{number}: {found} against {plain.bler:.2e}, {plain.frame_errors} errors{verdict}  {keys}", flush=True)
     print(f"Of {count} intervals, {held} hold the plain result. {trusted} are trusted, and {far_off} of those far off.")
     return held >= LEAST_HELD * count and not far_off
 

@@ -8,6 +8,7 @@ from scipy.stats import norm
 import linksim
 from linksim import InputError
 from linksim.channels.whitened import Whitened
+from linksim.link.counting import OUTAGE_KINDS
 from linksim.montecarlo import splitting
 from linksim.rare import pilot, scores
 from linksim.rare.search import Search
@@ -66,20 +67,39 @@ def test_gaussian_numbers_give_the_models_own_channels_frame_by_frame():
         assert errors[0] == pytest.approx(errors[1], rel=0.1)
 
 
-def test_ber_genie_and_outage_near_1e_9_are_the_closed_forms():
+def test_ber_and_genie_near_1e_9_are_the_closed_forms():
     users = run(UNCODED, 52).users
     assert users.trusted.all() and users.ber.max() < 3e-9 and (users.equivalent_frames > 1e9).all()
     assert_within(users, "ber", users.exact_ber)
     assert_within(users, "genie_ber", users.exact_genie_ber, ends="genie_bler")
-    assert_within(users, "chain_outage", users.exact_outage)
     np.testing.assert_allclose(users.goodput_bpcu, 2)
+    assert users.filter(like="outage").isna().all(axis=None)
+
+
+def test_outages_near_1e_9_are_the_closed_forms():
+    users = run(NOMA | {"stop.frames": 5000}, 45).users
+    assert users.chain_outage.max() < 1e-8
+    assert_within(users, "chain_outage", users.exact_outage)
+    assert_within(users, "sic_outage", users.exact_sic_outage)
+
+
+def test_three_outages_that_differ_agree_with_plain_sampling():
+    keys = RARE | {"direction": "uplink", "antennas.users": 1, "antennas.bs": 3}
+    rare = run(keys, 12).users
+    plain = run(keys | {"sampling.method": "plain", "stop.errors": 10**9, "stop.frames": 100_000}, 12).users
+    assert (rare.equivalent_frames > 2 * rare.frames).any()
+    assert plain.outage_high[0] < plain.sic_outage_low[0] < plain.sic_outage_high[0] < plain.chain_outage_low[0]
+    for kind in OUTAGE_KINDS:
+        low, high = f"{kind}_low", f"{kind}_high"
+        assert (rare[low] < plain[high]).all() and (plain[low] < rare[high]).all(), kind
+        assert (rare[high] < 2 * rare[low]).all(), kind
 
 
 def test_outage_over_two_fades_is_found_where_one_lost_fade_makes_the_errors():
-    """At 2 bpcu, outage is (1 + x)(1 + y) < 16. Both fades are so deep there that their density is 1 / snr."""
-    keys = RARE | {"antennas.users": [1], "antennas.bs": 1, "channel.blocks": 2, "coding.code": "none"}
-    users = run(keys | {"coding.modulation": "qpsk", "stop.precision": 0.1}, 60).users
-    assert_within(users, "outage", (16 * np.log(16) - 15) / 1e12)
+    """At 1 bpcu, outage is (1 + x)(1 + y) < 4. Both fades are so deep there that their density is 1 / snr."""
+    keys = RARE | {"antennas.users": [1], "antennas.bs": 1, "channel.blocks": 2}
+    users = run(keys | {"coding.modulation": "qpsk", "stop.frames": 10_000}, 60).users
+    assert_within(users, "outage", (4 * np.log(4) - 3) / 1e12)
 
 
 @pytest.mark.parametrize(
@@ -116,9 +136,9 @@ def test_a_slow_design_is_sampled_plainly_for_longer():
 
 
 def test_the_search_does_not_go_on_for_the_outage_of_a_user_whose_errors_are_common():
-    """User 1 has diversity 24: a BLER of some percent, and outage near 1e-8. User 2 has both near 1e-4."""
-    keys = UNCODED | {"scheme.name": "oma", "antennas.users": [24, 1], "channel.distance_m": [700, 2]}
-    search = Search.of(pilot.pilot(sampler(keys, -3)))
+    """User 1 has diversity 64: a BLER of some percent, and outage under 1e-7. User 2 has both near 1e-4."""
+    keys = NOMA | {"scheme.name": "oma", "antennas.users": [64, 1], "channel.distance_m": [900, 1]}
+    search = Search.of(pilot.pilot(sampler(keys, -10)))
     assert search.serves.any(axis=0).reshape(4, 2).tolist() == [[False, True]] * 4
 
 

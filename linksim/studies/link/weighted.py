@@ -84,7 +84,7 @@ class CommonEvents(Estimates):
         return columns
 
     def _outage_intervals(self) -> dict[str, Real]:
-        return outage_intervals(self.counts, self.users)
+        return outage_intervals(self.counts, self.users, self.independent_share)
 
     def per_frame(self, sums: dict[str, Array]) -> dict[str, Array]:
         return {f"{name}_rate": each / self.weight for name, each in sums.items()}
