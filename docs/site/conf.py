@@ -9,7 +9,7 @@ project = html_title = "linksim"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "menu", "reference"]
 
 root_doc = "README"
-include_patterns = ["README.md", "CHANGELOG.md", "CONTRIBUTING.md", "docs", "docs/*.md", "notebooks", "notebooks/README.md"]
+include_patterns = ["*.md", "docs", "docs/*.md", "notebooks", "notebooks/README.md"]
 
 myst_enable_extensions = ["dollarmath", "html_image"]
 myst_fence_as_directive = ["math"]
