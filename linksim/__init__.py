@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from linksim import numba_cache, version
+from linksim import sources, version  # noqa: F401  sources notes the time, to tell later edits from the code that runs
 from linksim.errors import InputError
 
 if TYPE_CHECKING:
@@ -96,6 +96,3 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
-
-
-numba_cache.ensure_writable()

@@ -21,7 +21,7 @@ from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
 
 from linksim import sources
-from linksim.cache_files import CLAIM_SUFFIX, DRAFT_SUFFIX, read_checked, write_checked
+from linksim.cache_files import CLAIM_SUFFIX, DRAFT_SUFFIX, cache_folder, read_checked, write_checked
 
 _SUFFIX = ".kernel"
 _TOOLS = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__)
@@ -30,8 +30,12 @@ _UNUSED_SECONDS = 30 * 24 * 3600
 
 
 def kernel_folder() -> Path:
-    chosen = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    return Path(chosen) / "linksim-kernels" if chosen else sources.PACKAGE / "__pycache__"
+    """Under $NUMBA_CACHE_DIR, else beside the source, or in the cache folder if the install is read-only."""
+    if chosen := numba.config.CACHE_DIR:  # type: ignore[attr-defined]
+        return Path(chosen) / "linksim-kernels"
+    if os.access(sources.PACKAGE, os.W_OK):
+        return sources.PACKAGE / "__pycache__"
+    return cache_folder() / "numba" / "linksim-kernels"
 
 
 class KernelCache(caching.NullCache):

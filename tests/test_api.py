@@ -5,12 +5,13 @@ import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
 
 import linksim
-from linksim import InputError, numba_cache
+from linksim import InputError, kernel_cache
 from linksim.report import files
 from linksim.studies import resume, runner
 
@@ -164,14 +165,8 @@ def test_a_script_without_a_main_guard_runs_once_and_two_workers_change_nothing(
     assert done.stdout == f"started\n{run(out=None).users.to_csv()}\n"
 
 
-@pytest.mark.parametrize("home_is_writable", [True, False])
-def test_a_read_only_install_compiles_elsewhere(monkeypatch, tmp_path, home_is_writable):
-    if not home_is_writable:
-        (tmp_path / "cache").touch()
-    monkeypatch.setattr(os, "environ", {"LINKSIM_CACHE": str(tmp_path / "cache")})
+def test_a_read_only_install_compiles_into_the_cache_folder(monkeypatch, tmp_path):
+    monkeypatch.setenv("LINKSIM_CACHE", str(tmp_path))
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
     monkeypatch.setattr(os, "access", lambda path, mode: False)
-    monkeypatch.delitem(sys.modules, "numba", raising=False)
-    numba_cache.ensure_writable()
-    chosen = os.environ["NUMBA_CACHE_DIR"]
-    assert os.listdir(chosen) == []  # noqa: PTH208
-    assert chosen.startswith(str(tmp_path)) == home_is_writable
+    assert kernel_cache.kernel_folder().is_relative_to(tmp_path)
