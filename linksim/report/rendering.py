@@ -5,7 +5,6 @@ import io
 import warnings
 from collections.abc import Sequence
 
-import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -63,7 +62,7 @@ def _fix_layout(figure: Figure) -> None:
             figure.set_dpi(style.PNG_DPI)  # text is measured in whole pixels
             engine.execute(figure)
             figure.set_dpi(dpi)
-    with matplotlib.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+    with style.settings({"figure.autolayout": False, "figure.constrained_layout.use": False}):
         figure.set_layout_engine(None)
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import threading
 from collections.abc import Iterator
 from typing import Any
 
@@ -36,6 +37,7 @@ _LOOK: dict[Any, Any] = {
     "savefig.dpi": PNG_DPI,
 }
 _NARROW: dict[Any, Any] = {"font.size": 8.0, "figure.titlesize": "medium", "lines.linewidth": 1.0}
+_settings_lock = threading.RLock()  # all threads share Matplotlib's settings, and would restore each other's
 
 
 @contextlib.contextmanager
@@ -43,15 +45,22 @@ def look(narrow: bool = False) -> Iterator[None]:
     """Apply the shared look wherever the caller has left Matplotlib's default, and undo that afterwards."""
     wanted = _LOOK | _NARROW if narrow else _LOOK
     defaults = matplotlib.rcParamsDefault
-    with matplotlib.rc_context(
-        {key: each for key, each in wanted.items() if matplotlib.rcParams[key] == defaults[key]}
-    ):
+    with _settings_lock:
+        unset = {key: value for key, value in wanted.items() if matplotlib.rcParams[key] == defaults[key]}
+        with matplotlib.rc_context(unset):
+            yield
+
+
+@contextlib.contextmanager
+def settings(values: dict[Any, Any]) -> Iterator[None]:
+    """Matplotlib's `rc_context`, for one thread at a time."""
+    with _settings_lock, matplotlib.rc_context(values):
         yield
 
 
 def without_latex() -> contextlib.AbstractContextManager[None]:
     """For what is drawn unasked: LaTeX is slow, and if it failed, a finished run would end in an error."""
-    return matplotlib.rc_context({"text.usetex": False})
+    return settings({"text.usetex": False})
 
 
 class Plot(Figure):
