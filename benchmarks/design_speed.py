@@ -6,7 +6,7 @@ from benchmarks.st_plus import setting
 from benchmarks.timing import best_seconds
 from linksim import schemes
 from linksim.linalg.compiled import uncompiled
-from linksim.montecarlo.batch import _keep_freed_memory
+from linksim.montecarlo.process_settings import keep_freed_memory
 from linksim.power.rule import PowerRule
 from linksim.report.text import aligned
 
@@ -14,7 +14,7 @@ RULES = (PowerRule(), PowerRule("balanced", target_sinr=(1.0,) * 4 + (3.0,) * 4)
 
 
 def main() -> None:
-    _keep_freed_memory()  # as in a run
+    keep_freed_memory()  # as in a run
     rows = [["ST, (4,4,6)", "power", "draws", "µs a draw", "plain NumPy", "ratio"]]
     for direction in ("downlink", "uplink"):
         for draws in (256, 6000):

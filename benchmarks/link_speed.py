@@ -9,7 +9,8 @@ from collections.abc import Callable
 import linksim
 from benchmarks import sionna_script
 from benchmarks.timing import in_turn, times_the_first
-from linksim.montecarlo.batch import count, one_blas_thread
+from linksim.montecarlo.batch import count
+from linksim.montecarlo.process_settings import become_worker
 from linksim.scenario import from_dict
 from linksim.studies.link import jobs
 
@@ -37,7 +38,7 @@ def units(keys: dict) -> Callable[[], object]:
     """A call that simulates a point's next UNIT frames as a worker does, without the store and the tables."""
     ((job,), numbers) = jobs(from_dict(keys)), itertools.count()
     job.prepare(lambda text: None)
-    one_blas_thread()
+    become_worker()
     return lambda: count([job.task(next(numbers), UNIT)])
 
 

@@ -17,7 +17,7 @@ from linksim import schemes
 from linksim.csi import Antennas, Channel, Csi
 from linksim.design import Snr
 from linksim.layout import Direction
-from linksim.montecarlo.batch import _keep_freed_memory
+from linksim.montecarlo.process_settings import keep_freed_memory
 from linksim.power.capacity import dpc, mac
 from linksim.power.rule import PowerRule
 from linksim.report.text import aligned
@@ -113,7 +113,7 @@ def link_times() -> bool:
 
 
 def main() -> bool:
-    _keep_freed_memory()  # as in a run
+    keep_freed_memory()  # as in a run
     with threadpool_limits(1):
         design_times()
         return all([st_plus_gaps(), link_times()])

@@ -7,6 +7,7 @@ from typing import Any
 
 from linksim.arguments import Source, as_folder, as_scenario
 from linksim.montecarlo.executors import open_workers
+from linksim.montecarlo.process_settings import kept_warning_filters
 from linksim.montecarlo.progress import Watcher
 from linksim.report import files, ownership
 from linksim.report.portfolio import Illustrators
@@ -108,7 +109,7 @@ def simulate(
     if folder is not None:
         files.refuse_files_in_the_way(folder, command)
     pool = open_workers(workers, scheduler, executor)
-    with runner.execute(scenario, command, folder, pool, watcher, ownership.outputs) as outcome:
+    with kept_warning_filters, runner.execute(scenario, command, folder, pool, watcher, ownership.outputs) as outcome:
         result = Result.of(outcome)
         if folder is not None:
             files.write_tables(result, folder)

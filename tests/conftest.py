@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-os.environ.setdefault("OMP_NUM_THREADS", "1")
+for name in ("OMP_NUM_THREADS", "TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS"):
+    os.environ.setdefault(name, "1")
 os.environ.setdefault("LINKSIM_CACHE", str(Path(__file__).parents[1] / ".test_cache"))
 
 settings.register_profile("linksim", derandomize=True, deadline=None, database=None)

@@ -9,6 +9,7 @@ import sys
 from linksim.errors import InputError
 from linksim.montecarlo.errors import RunError
 from linksim.montecarlo.interrupts import reliable_interrupts
+from linksim.montecarlo.process_settings import SMALL_TENSORFLOW, keep_freed_memory
 
 EXIT_FAILED, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
 
@@ -18,6 +19,9 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show must not end a run
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # no unit uses more, and idle ones spin while NumPy loads
+    for name, value in SMALL_TENSORFLOW.items():
+        os.environ.setdefault(name, value)
+    keep_freed_memory()
     atexit.register(gc.freeze)  # or Python would spend 0.3 s on looking for garbage, as it ends
     try:
         with reliable_interrupts():

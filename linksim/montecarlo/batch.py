@@ -1,28 +1,21 @@
 """What a worker does: count a few units."""
 
-import contextlib
-import ctypes
-import functools
 import os
 import pickle
-import sys
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
-import threadpoolctl
 
 from linksim.errors import InputError
 from linksim.montecarlo.counts import SECONDS_PREFIX, Packed, pack
-from linksim.montecarlo.helper import NO_GPUS
 from linksim.montecarlo.job import Counts
+from linksim.montecarlo.process_settings import become_worker, expect_large_temporaries, one_blas_thread  # noqa: F401
 from linksim.set_up import work_seconds
 from linksim.version import versions
-
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # glibc's malloc.h
 
 Calls: TypeAlias = Sequence[Callable[[], Counts]]
 
@@ -36,7 +29,7 @@ class Batch:
 
 
 def count(calls: Calls) -> Batch:
-    _keep_freed_memory()
+    expect_large_temporaries()
     units, unit_seconds, block_seconds, before = [], [], Counter[str](), work_seconds()
     for call in calls:
         start = time.perf_counter()
@@ -52,8 +45,7 @@ def count_elsewhere(expected: dict[str, str], caller_pid: int, pickled_calls: by
     """The calls stay pickled until the versions are checked, since other versions may fail to read them."""
     check_versions(expected, versions(), "A worker")
     if os.getpid() != caller_pid:
-        _hold_blas_for_good()
-        os.environ.update(NO_GPUS)
+        become_worker()
     return count(pickle.loads(pickled_calls))
 
 
@@ -61,24 +53,3 @@ def check_versions(here: dict[str, str], there: dict[str, str], who: str) -> Non
     differences = [f"{name} {there.get(name)} (here {here[name]})" for name in here if there.get(name) != here[name]]
     if differences:
         raise InputError(f"{who} has {', '.join(differences)}. Install the same versions on every machine.")
-
-
-@functools.cache
-def _keep_freed_memory() -> None:
-    """By default glibc returns large temporaries to the system, and every unit pays their page faults again."""
-    if sys.platform == "linux":
-        with contextlib.suppress(OSError, AttributeError):
-            mallopt = ctypes.CDLL(None).mallopt
-            mallopt(_M_TRIM_THRESHOLD, 256 << 20)
-            mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-
-
-def one_blas_thread() -> Any:
-    """A context manager. More threads would fight the other workers, and could change the order of float sums."""
-    if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
-        import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, and only a loaded one can be limited
-
-    return threadpoolctl.threadpool_limits(1)
-
-
-_hold_blas_for_good = functools.cache(one_blas_thread)

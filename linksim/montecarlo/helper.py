@@ -13,23 +13,22 @@ from typing import IO, Any
 
 from linksim.collector import collecting_rarely
 from linksim.montecarlo.interrupts import children_ignore_interrupts
+from linksim.montecarlo.process_settings import NO_GPUS, ONE_THREAD
 
-# TensorFlow would take nearly all memory of every GPU that it sees, in each process.
-NO_GPUS = {"CUDA_VISIBLE_DEVICES": "-1", "HIP_VISIBLE_DEVICES": "-1"}
-ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
-_PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+_PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve(%r)"
 
 
 class Helper:
-    """It makes calls in the order in which they are sent. It ends with `close`, or with this process."""
+    """It makes calls in the order in which they are sent. It ends with `close`, or with this process.
 
-    def __init__(self) -> None:
+    With `idle_seconds`, it also ends when it has had nothing to do for so long.
+    """
+
+    def __init__(self, idle_seconds: float | None = None) -> None:
         self._process: Any = None
         with contextlib.suppress(OSError), children_ignore_interrupts():
             self._process = subprocess.Popen(
-                [sys.executable, "-c", _PROGRAM, *map(str, sys.path)],
+                [sys.executable, "-c", _PROGRAM % idle_seconds, *map(str, sys.path)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
@@ -54,6 +53,10 @@ class Helper:
             return pickle.load(self._process.stdout) if self._process else None
         return None
 
+    def ask(self, call: Callable[[], object]) -> Any:
+        self.send(call)
+        return self.receive()
+
     def close(self) -> None:
         if self._process is not None:
             self._process.kill()
@@ -63,7 +66,7 @@ class Helper:
                     pipe.close()
 
 
-def serve() -> None:
+def serve(idle_seconds: float | None) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if sys.platform != "win32":
         import resource
@@ -76,7 +79,7 @@ def serve() -> None:
     threading.Thread(target=_read, args=(pipe, calls), daemon=True).start()
     try:
         with collecting_rarely():
-            while pickled := calls.get():
+            while pickled := calls.get(timeout=idle_seconds):
                 answer = None
                 with contextlib.suppress(Exception):
                     answer = pickle.loads(pickled)()

@@ -7,7 +7,6 @@ from linksim.phy.code import Code
 from linksim.phy.codec import Codec, FastCodec, SionnaCodec
 from linksim.phy.own_codec import OwnCodec
 from linksim.phy.pool import pool, pool_is_stored
-from linksim.phy.sionna_adapter import runtime
 from linksim.phy.uncoded import Uncoded
 from linksim.plug_in import PlugIn, Registry
 
@@ -23,9 +22,8 @@ class CodeFamily:
 
 
 def _store_pool(code: Code, say: Callable[[str], None]) -> None:
-    """So that workers need not load TensorFlow."""
+    """So that workers need not start Sionna."""
     if not pool_is_stored(code):
-        runtime.load()  # which announces itself
         say(f"Encoding words with Sionna: {code}")
         pool(code)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from linksim import rehearsal
 from linksim.arrays import Array, Complex, Ints, Real
 from linksim.jit import kernel
 from linksim.phy import framing
@@ -14,6 +15,7 @@ from linksim.phy.disk_cache import cached, is_cached
 from linksim.phy.pattern import PLAIN, Pattern, air_order, scrambled, tables
 from linksim.phy.qam import axis_bits, half_spacing, to_planes
 from linksim.phy.sionna_adapter import coding as sionna
+from linksim.phy.sionna_adapter.process import in_sionnas_process
 from linksim.simd.vector import NO_ALLOCATION, load16, prefetch, store
 
 _MOST_WORDS, _LEAST_WORDS = 2048, 128  # a frame has at most 128 streams
@@ -90,11 +92,13 @@ def pool_bits(code: Code) -> Ints:
     return framing.random_words(code, np.random.default_rng([code.symbols, code.bits_per_symbol, code.k]), count)
 
 
+def _pool_arrays(code: Code) -> dict[str, Array]:
+    words = sionna_words(code, pool_bits(code))
+    return {"bits": np.packbits(words.bits, axis=1), "levels": words.levels}
+
+
 @functools.lru_cache(maxsize=64)
 def pool(code: Code) -> Words:
-    def make() -> dict[str, Array]:
-        words = sionna_words(code, pool_bits(code))
-        return {"bits": np.packbits(words.bits, axis=1), "levels": words.levels}
-
-    stored = cached(_name(code), make)
+    make = functools.partial(_pool_arrays, code)
+    stored = cached(_name(code), make if rehearsal.is_on() else functools.partial(in_sionnas_process, make))
     return Words(code, np.unpackbits(stored["bits"], axis=1, count=code.k), stored["levels"])

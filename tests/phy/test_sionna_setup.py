@@ -54,6 +54,16 @@ def test_an_overwritten_or_removed_sionna_is_named(tmp_path, monkeypatch, use, v
         use()
 
 
+def test_loading_sionna_sets_nothing_in_tensorflow(monkeypatch):
+    tf, _ = runtime.load()
+    monkeypatch.delenv("TF_CPP_MIN_LOG_LEVEL", raising=False)
+    before = dict(os.environ)
+    runtime.load.__wrapped__()
+    threads = tf.config.threading
+    assert threads.get_intra_op_parallelism_threads() == threads.get_inter_op_parallelism_threads() == 0  # not set
+    assert dict(os.environ) == before
+
+
 def test_workers_hide_gpus_and_the_caller_keeps_them(monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "3")
 

@@ -1,8 +1,6 @@
 """Sionna's LDPC encoder and decoder, mapper and demapper, on numpy arrays. An LLR is log P(1) / P(0)."""
 
-import contextlib
 import functools
-import io
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +9,7 @@ import numpy as np
 from linksim import rehearsal
 from linksim.arrays import Array, Complex, Ints, Real
 from linksim.phy.code import CodeBlock
-from linksim.phy.sionna_adapter.runtime import load, on_cpu, quiet_stderr
+from linksim.phy.sionna_adapter.runtime import load, on_cpu, quiet_stderr, quiet_stdout
 
 ITERATIONS = 20  # Sionna's default
 _PRECISION = "single"  # given to every block, since the caller may have changed Sionna's default
@@ -30,7 +28,7 @@ def _encoder(block: CodeBlock) -> Any:
     _, phy = load()
     # Sionna refuses rates below 1/3 or 1/5 although its circular buffer is longer. Its `_n` only says where to cut.
     accepted = min(block.distinct_bits, block.k * (3 if block.base_graph == 1 else 5))
-    with on_cpu(), contextlib.redirect_stdout(io.StringIO()):  # it prints a remark on rates above 948/1024
+    with on_cpu(), quiet_stdout():  # it prints a remark on rates above 948/1024
         encoder = phy.fec.ldpc.LDPC5GEncoder(block.k, accepted, bg=f"bg{block.base_graph}", precision=_PRECISION)
     encoder._n = block.distinct_bits
     return encoder

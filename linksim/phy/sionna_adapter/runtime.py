@@ -1,7 +1,8 @@
-"""Load TensorFlow and Sionna quietly, on one thread."""
+"""Load TensorFlow and Sionna quietly. TensorFlow's settings are left to whoever owns the process."""
 
 import contextlib
 import functools
+import io
 import os
 import sys
 import threading
@@ -14,21 +15,28 @@ from linksim.phy.sionna_adapter.install import sionna_folder
 from linksim.set_up import setting_up
 
 _STDERR = 2
-_loading = threading.Lock()
+LOADING = "Loading Sionna and TensorFlow"
+_redirecting = threading.RLock()  # two threads would restore each other's redirection
 
 
 @contextlib.contextmanager
 def quiet_stderr() -> Iterator[None]:
     """Drop what is written to file descriptor 2: TensorFlow's C++ start-up messages obey no log level."""
-    sys.stderr.flush()
-    saved = os.dup(_STDERR)
-    with Path(os.devnull).open("wb") as sink:
+    with _redirecting, Path(os.devnull).open("wb") as sink:
+        sys.stderr.flush()
+        saved = os.dup(_STDERR)
         os.dup2(sink.fileno(), _STDERR)
         try:
             yield
         finally:
             os.dup2(saved, _STDERR)
             os.close(saved)
+
+
+@contextlib.contextmanager
+def quiet_stdout() -> Iterator[None]:
+    with _redirecting, contextlib.redirect_stdout(io.StringIO()):
+        yield
 
 
 @contextlib.contextmanager
@@ -47,16 +55,9 @@ def _without_keras() -> Iterator[None]:
 def load() -> tuple[Any, Any]:
     """Return the modules `tensorflow` and `sionna.phy`."""
     sionna_folder()  # another Sionna would fail with no word of the cause
-    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
-    with setting_up("Loading Sionna and TensorFlow"), collecting_rarely(), _loading, quiet_stderr():
-        ours = "tensorflow" not in sys.modules
+    with setting_up(LOADING), collecting_rarely(), quiet_stderr():
         with _without_keras():
             import tensorflow as tf
-
-        # A caller that already uses TensorFlow keeps its own settings.
-        if ours:
-            tf.config.threading.set_intra_op_parallelism_threads(1)
-            tf.config.threading.set_inter_op_parallelism_threads(1)
         import sionna.phy
 
         tf.zeros(1)  # the device search prints too

@@ -20,12 +20,12 @@ from linksim.link.frames import simulate
 from linksim.link.rates import stage_sinr
 from linksim.link.spec import Link, fill_cache
 from linksim.link.stopwatch import Stopwatch
-from linksim.montecarlo.batch import one_blas_thread
 from linksim.montecarlo.cores import usable_cores
 from linksim.montecarlo.counts import unpack
 from linksim.montecarlo.errors import RunError
 from linksim.montecarlo.executors import open_workers
 from linksim.montecarlo.job import Counts
+from linksim.montecarlo.process_settings import kept_warning_filters, one_blas_thread
 from linksim.scenario import Point, Scenario, expand
 from linksim.scenario.remarks import unused_key_notes
 from linksim.studies import plug_ins
@@ -168,7 +168,7 @@ def first_frames(scenario: Scenario, count: int, workers: int | None) -> Frames:
         workers = 1 if sum(map(len, calls)) <= _FEW_UNITS else usable_cores()
     pool = open_workers(workers)
     swept = [name for name in points[0].labels if name != "scheme" or "scheme.name" in scenario.varied]
-    with contextlib.closing(pool), one_blas_thread():
+    with contextlib.closing(pool), one_blas_thread(), kept_warning_filters:
         try:
             futures = [[pool.submit([call]) for call in of_point] for of_point in calls]
             tables = [
