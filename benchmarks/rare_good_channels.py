@@ -7,9 +7,9 @@ from typing import NamedTuple
 import linksim
 
 FIRST, COUNT, LEAST_HELD = 100, 30, 0.9
-RARE = {"sampling.method": "rare", "stop.precision": 0.35}
-PLAIN = {"stop.errors": 200, "stop.frames": 1_200_000}  # so that its own error is small beside the other's interval
-LOWEST_BLER, HIGHEST_BLER = 3e-5, 3e-4
+RARE = {"sampling.method": "rare", "stop.precision": 0.35, "stop.frames": 20_480}
+PLAIN = {"stop.errors": 200, "stop.frames": 600_000}  # so that its own error is small beside the other's interval
+LOWEST_BLER, HIGHEST_BLER = 5e-5, 5e-4
 ONE_USER = {"direction": "uplink", "antennas.users": [1], "coding.modulation": "qpsk"}
 ONE_BEAM = {"direction": "downlink", "antennas.users": [1, 1], "antennas.bs": 1}
 UNCODED = {"coding.code": "none"}

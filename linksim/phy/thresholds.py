@@ -11,6 +11,7 @@ from linksim.phy.awgn import awgn_errors
 from linksim.phy.code import LDPC, Code
 from linksim.phy.disk_cache import cached, is_cached
 from linksim.phy.families import make_codec
+from linksim.set_up import setting_up
 from linksim.version import NUMERICS_REVISION
 
 _BATCH_BITS = 1 << 18
@@ -78,7 +79,12 @@ def long_awgn_curve(code: Code, iterations: int | None) -> dict[str, Array]:
     """`awgn_curve` down to about BLER 1e-5. A user's code may be slow, and so has only the short one."""
     if code.kind.family != LDPC.family:
         return awgn_curve(code, iterations)
-    return cached(f"long-{_name(code, iterations)}", functools.partial(_measure_further, code, iterations))
+
+    def measure() -> dict[str, Array]:
+        with setting_up(f"Measuring the AWGN curve: {code} (first use only)"):
+            return _measure_further(code, iterations)
+
+    return cached(f"long-{_name(code, iterations)}", measure)
 
 
 def remake_curve(code: Code, iterations: int | None = None) -> None:

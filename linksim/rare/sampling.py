@@ -10,7 +10,7 @@ import numpy as np
 from linksim.arrays import Ints, Mask, Real
 from linksim.channels.whitened import Whitened
 from linksim.csi import Csi
-from linksim.link.counting import OUTAGE_KINDS, Weights, counts_of, records_of
+from linksim.link.counting import OUTAGE_KINDS, Weights, counts_of, outages, records_of, sic_outages
 from linksim.link.frames import FrameBatch, simulate
 from linksim.link.spec import Link
 from linksim.link.stopwatch import Stopwatch
@@ -91,6 +91,7 @@ class Sampler:
         unforeseen = search.depth_of(strata) < search.frontier[:, None] - SENTINELS
         watch.lap("searching the channels")
         totals: Counts = {}
+        spared = []
         for batch in self.send(csi, unit, watch):
             part = slice(batch.frames.start, batch.frames.stop)
             counts = counts_of(self.link, batch, Weights(), watch) | records_of(batch, unit * self.frames)
@@ -98,18 +99,24 @@ class Sampler:
             shares = per_target(self.link, batch) * weights[part]
             weighted |= {"squares": (shares**2).sum(axis=1), "unforeseen": (shares * unforeseen[:, part]).sum(axis=1)}
             totals = add(totals, counts | {WEIGHTED + name: each for name, each in weighted.items()})
+            spared.append(outages(self.link, batch)[1] & ~sic_outages(self.link, batch))
         own = batch.design.layout.delivers > 0
-        return totals | _spreads(totals, own) | _risks_by_weight(risks, weights, own) | watch.counts()
+        at_risk = dict(zip(ERRORS, own @ risks, strict=True)) | {"stages": risks[0]}
+        # No descent aims at `sic_outage`. It may be so small a part of `chain_outage` that no frame shows it.
+        at_risk["sic_outage"] = own @ np.concatenate(spared, axis=1).astype(float)
+        return totals | _spreads(totals, own) | _risks_by_weight(at_risk, weights) | watch.counts()
 
 
-def _risks_by_weight(risks: Real, weights: Real, own: Mask) -> Counts:
-    """[row, class of weight from the heaviest, failed frames / their weighted blocks] if every risk came true."""
+def _risks_by_weight(at_risk: dict[str, Real], weights: Real) -> Counts:
+    """[row, class of weight from the heaviest, failed frames / their weighted blocks] if every risk came true.
+
+    `at_risk` has the blocks (row, frame) that may be lost.
+    """
     classes = np.clip(-np.log2(weights) + _HEAVIEST, 0, _WEIGHT_CLASSES - 1).astype(int)
     members = np.eye(_WEIGHT_CLASSES)[classes]
-    rows = dict(zip(ERRORS, own @ risks, strict=True)) | {"stages": risks[0]}
     return {
         f"risk:{name}": np.stack([np.minimum(blocks, 1) @ members, blocks * weights @ members], axis=2)
-        for name, blocks in rows.items()
+        for name, blocks in at_risk.items()
     }
 
 

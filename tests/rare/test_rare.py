@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import norm
+from scipy.stats import expon, gamma, norm
 
 import linksim
 from linksim import InputError
@@ -95,6 +95,19 @@ def test_three_outages_that_differ_agree_with_plain_sampling():
         assert (rare[high] < 2 * rare[low]).all(), kind
 
 
+def test_sic_outage_allows_for_a_part_of_chain_outage_that_no_frame_shows():
+    """The gains are Gamma(3) for user 2, who is first, and Gamma(4) for user 1, who hears user 2 through Exp(1)."""
+    keys = RARE | {"direction": "uplink", "antennas.users": 1, "antennas.bs": 4, "coding.modulation": "qpsk"}
+    keys |= {"channel.distance_m": [100, 300], "power.tx_dbm": [30, 30], "scheme.order": "2-1", "stop.frames": 2500}
+    user, snr, other_snr = run(keys, 30).users.iloc[0], 1000, 1000 / 9
+    first_lost, lost_alone = gamma.cdf(1 / other_snr, 3), gamma.cdf(1 / snr, 4)
+    lost_beside_it = expon.expect(lambda heard: gamma.cdf((1 + other_snr * heard) / snr, 4))
+    truth = first_lost * lost_beside_it + (1 - first_lost) * lost_alone
+    assert user.sic_outage < truth / 10 and truth < user.sic_outage_high < first_lost / 3
+    assert user.outage_low / 1.5 < lost_alone < user.outage_high * 1.5 < truth / 10
+    assert user.chain_outage_low / 1.5 < first_lost < user.chain_outage_high * 1.5
+
+
 def test_outage_over_two_fades_is_found_where_one_lost_fade_makes_the_errors():
     """At 1 bpcu, outage is (1 + x)(1 + y) < 4. Both fades are so deep there that their density is 1 / snr."""
     keys = RARE | {"antennas.users": [1], "antennas.bs": 1, "channel.blocks": 2}
@@ -140,6 +153,21 @@ def test_the_search_does_not_go_on_for_the_outage_of_a_user_whose_errors_are_com
     keys = NOMA | {"scheme.name": "oma", "antennas.users": [64, 1], "channel.distance_m": [900, 1]}
     search = Search.of(pilot.pilot(sampler(keys, -10)))
     assert search.serves.any(axis=0).reshape(4, 2).tolist() == [[False, True]] * 4
+
+
+def test_an_outage_that_is_not_searched_for_is_bounded_by_the_plain_draws_alone(monkeypatch):
+    """The pilot is made to drop user 1's outages. Descents for its errors still meet them, with small weights."""
+    keys, chosen = NOMA | {"stop.frames": 1500}, pilot._chosen
+
+    def without_outages(descents, rare):
+        for each in descents:
+            each.targets = each.targets & ~np.isin(np.arange(8), [4, 6])
+        return chosen(descents, rare)
+
+    monkeypatch.setattr(pilot, "_chosen", without_outages)
+    users = run(keys, 30).users
+    for kind in OUTAGE_KINDS:
+        assert (users[kind] > 0).all() and users[f"{kind}_high"][0] > 3.7 / 1536 > 10 * users[f"{kind}_high"][1]
 
 
 def test_a_level_that_ties_make_narrow_counts_for_its_probability():

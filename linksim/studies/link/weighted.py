@@ -1,5 +1,6 @@
 """The estimates of rare-event sampling, their intervals, and when they are not to be trusted."""
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -96,13 +97,16 @@ class WeightedEstimates(CommonEvents):
     def sums(self) -> Counts:
         return {name.removeprefix(WEIGHTED): each for name, each in self.counts.items() if name.startswith(WEIGHTED)}
 
+    @property
+    def _plain_frames(self) -> float:
+        return float(self.frames * (1 - Search.of(self.counts).decodes.sum()))
+
     def _from_spread(self, parts: Array, wholes: Array, moments: Real) -> Real:
         """Without an event, or a second unit, all that is certain comes from the plain draws."""
         found = np.array(
             [of_ratio(*each, int(self.counts["units"])) for each in zip(parts, wholes, moments, strict=True)]
         )
-        plain_frames = self.frames * (1 - Search.of(self.counts).decodes.sum())
-        rates = ratio(parts, wholes)
+        rates, plain_frames = ratio(parts, wholes), self._plain_frames
         return np.where(np.isnan(found.T), clopper_pearson(rates * plain_frames, plain_frames), found.T)
 
     def _interval(self, event: str) -> Real:
@@ -112,20 +116,26 @@ class WeightedEstimates(CommonEvents):
 
     def _unseen(self, rows: str) -> Real:
         """(row,) the weighted errors that the run may have missed: the heaviest ones that the frames' risks allow."""
-        if f"risk:{rows}" not in self.counts:  # an older store
+        if f"risk:{rows}" not in self.counts:  # an older store, or an outage that is searched for
             return np.zeros(len(self.sums["blocks"] if rows == "stages" else self.own))
         frames, blocks = np.moveaxis(_RISK_MARGIN * self.counts[f"risk:{rows}"], 2, 0)
         heavier = frames.cumsum(axis=1) - frames
         return (blocks * np.clip((_MISSABLE - heavier) / np.maximum(frames, 1e-300), 0, 1)).sum(axis=1)
 
     def _outage_intervals(self) -> dict[str, Real]:
-        columns = {}
-        for kind in OUTAGE_KINDS:
+        search, columns = Search.of(self.counts), {}
+        # A rare outage to which no descent leads is met by chance alone, so only the plain draws bound it.
+        unsought = ((search.frontier > 0) & ~search.serves.any(axis=0)).reshape(len(EVENTS), -1)
+        own, chain = (unsought[EVENTS.index(event)] for event in ("outages", "chain_outages"))
+        for kind, is_unsought in zip(OUTAGE_KINDS, (own, own | chain, chain), strict=True):
             blocks = self.own @ (self.sums["blocks"] + self.sums["without_channel"] * (kind != "outage"))
-            lost = np.nan_to_num(outage_of(self.sums, self.own, kind)) * blocks
-            columns[f"{kind}_low"], columns[f"{kind}_high"] = self._from_spread(
-                lost, blocks, self.counts[f"spread:{kind}"]
-            )
+            rate = np.nan_to_num(outage_of(self.sums, self.own, kind))
+            unseen = np.maximum(ratio(self._unseen(kind), blocks), is_unsought * _MISSABLE / self._plain_frames)
+            interval = self._from_spread(rate * blocks, blocks, self.counts[f"spread:{kind}"])
+            columns[f"{kind}_low"], columns[f"{kind}_high"] = _widened(rate, interval, unseen * (rate > 0))
+        # Each is a part of the next, whose search may have gone further.
+        for whole, part in itertools.pairwise(reversed(OUTAGE_KINDS)):
+            columns[f"{part}_high"] = np.minimum(columns[f"{part}_high"], columns[f"{whole}_high"])
         return columns
 
     def bler_interval(self, genie: bool = False) -> Real:
