@@ -2,6 +2,7 @@
 
 import contextlib
 import random
+import sqlite3
 import subprocess
 import sys
 import tempfile
@@ -10,7 +11,9 @@ from pathlib import Path
 
 import psutil
 
+import linksim
 from benchmarks.processes import (
+    LINKSIM,
     dask_cluster,
     group_members,
     local_workers,
@@ -27,6 +30,12 @@ COMMANDS = {
 BREAKS = 6
 _TINY = ["--set", "stop.frames=1", "--set", "region.draws=2", "--workers", 1]  # compiles, so that the times hold
 _WORKERS = (["--workers", 1], ["--workers", 2], [])
+_WITHOUT_LOCKS = """
+from linksim import cli
+from linksim.montecarlo import database
+database._has_locks = lambda folder: False
+cli.main()
+"""
 _moments = random.Random(1)
 
 
@@ -86,8 +95,32 @@ def two_workers(command, seconds):
     finish(start_linksim(*command, "--workers", 2))
 
 
+def stored_units(folder):
+    with contextlib.closing(sqlite3.connect(folder / "store.sqlite")) as store:
+        return set(store.execute("SELECT point, unit, trials, crc FROM units"))
+
+
+def read_all_through(command, seconds, program=LINKSIM):
+    """Returns how often the store was read. A run without locks is what a reader on another node may see."""
+    folder, readings = command[-1], 0
+    process = start_linksim(*command, "--workers", 1, program=program)
+    while process.poll() is None:
+        try:
+            linksim.open_result(folder)
+            readings += 1
+        except linksim.InputError as error:
+            require("holds no" in str(error) and not readings, error)
+    finish(process)
+    units = stored_units(folder)
+    finish(start_linksim(*command, "--workers", 1))
+    require(stored_units(folder) == units, "units were lost, and a second run had to compute them")
+    return readings
+
+
 ORDEALS = {
     "two workers": two_workers,
+    "read all through": read_all_through,
+    "read all through, without locks": lambda *given: read_all_through(*given, [sys.executable, "-c", _WITHOUT_LOCKS]),
     "kill -9 of the run": lambda *given: broken_runs(*given, psutil.Popen.kill, [-9]),
     "Ctrl-C": lambda *given: broken_runs(*given, press_ctrl_c, [130]),
     "kill -9 of a worker": killed_workers,

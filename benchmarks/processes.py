@@ -62,10 +62,10 @@ def dask_cluster(workers=2):
                 process.wait()
 
 
-def start_linksim(*arguments):
+def start_linksim(*arguments, program=LINKSIM):
     """In a process group of its own, with Ctrl-C enabled, as a shell starts it."""
     return psutil.Popen(
-        [*LINKSIM, *map(str, arguments)],
+        [*program, *map(str, arguments)],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,

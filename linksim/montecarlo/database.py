@@ -5,20 +5,32 @@ import errno
 import filecmp
 import shutil
 import sqlite3
+import sys
 import tempfile
+import time
 import zlib
 from collections.abc import Iterator
 from pathlib import Path, PurePath
+from typing import Any
 
 from linksim.errors import InputError
 from linksim.montecarlo.errors import RunError
-from linksim.montecarlo.locking import has_locks
 
 FILE_NAME = "store.sqlite"
 FORMAT = 1
 _APPLICATION_ID = int.from_bytes(b"LSIM")
-_WAIT_SECONDS = 60  # a reader and the writer wait for each other
-_COPY_ATTEMPTS = 20
+_WAIT_SECONDS = 60  # for another program that has the store open
+_READ_ATTEMPTS, _PAUSE_SECONDS = 20, 0.02
+_WITHOUT_LOCKS = "&vfs=win32-none" if sys.platform == "win32" else "&vfs=unix-none"
+# What Lustre without its flock option, NFS without its lock daemon, and some FUSE mounts answer.
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL)
+# What a reader gets: all but the units that have trials, which are most of a store and add up to its records.
+_RESULTS = {
+    "info": "SELECT * FROM info",
+    "layouts": "SELECT * FROM layouts",
+    "records": "SELECT * FROM records",
+    "units": "SELECT * FROM units WHERE point IN (SELECT id FROM points) AND unit < 0",
+}
 _LOCK_FAILURES = (
     sqlite3.SQLITE_IOERR_LOCK,
     sqlite3.SQLITE_IOERR_RDLOCK,
@@ -51,22 +63,66 @@ def connect_temporary() -> Iterator[sqlite3.Connection]:
 
 
 @contextlib.contextmanager
-def connect(folder: Path, write: bool) -> Iterator[sqlite3.Connection]:
-    """To write, hold the folder first."""
+def connect_to_write(folder: Path) -> Iterator[sqlite3.Connection]:
+    """Hold the folder first. SQLite's locks, where there are any, only keep other programs from undoing a commit."""
     path = folder / FILE_NAME
-    if not write and not path.is_file():
-        raise InputError(f"{folder} holds no {FILE_NAME}. Name the output folder of `linksim run` or `linksim region`.")
-    with contextlib.ExitStack() as stack:
-        # A reader too needs to write, where it may, to roll back the commit that a killed run left half done.
-        opened, options = path, "mode=rwc" if write else "mode=rw"
-        if not has_locks(path):
-            options += "&nolock=1"
-            if not write:  # it would take a commit that is under way for a killed one, and undo it
-                opened = _steady_copy(path, Path(stack.enter_context(tempfile.TemporaryDirectory())))
-        connection = sqlite3.connect(f"{file_uri(opened.resolve())}?{options}", uri=True, timeout=_WAIT_SECONDS)
-        stack.callback(connection.close)
-        _check(connection, path, write)
+    with _open(path, "mode=rwc" if _has_locks(folder) else "mode=rwc" + _WITHOUT_LOCKS) as connection:
+        connection.execute("PRAGMA cache_spill = OFF")  # so the file changes only in a commit, which readers wait out
+        _check(connection, path, write=True)
         yield connection
+
+
+@contextlib.contextmanager
+def connect_to_read(folder: Path) -> Iterator[sqlite3.Connection]:
+    """A temporary database with the results of the latest commit. The store is neither locked nor changed."""
+    path = folder / FILE_NAME
+    if not path.is_file():
+        raise InputError(f"{folder} holds no {FILE_NAME}. Name the output folder of `linksim run` or `linksim region`.")
+    if not path.stat().st_size:  # SQLite would delete the journal of an empty file, even if it may only read
+        raise InputError(f"{path} holds no results yet.")
+    with connect_temporary() as connection:
+        for table, rows in _committed_results(path).items():
+            for row in rows:
+                connection.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})", row)
+        yield connection
+
+
+def _committed_results(path: Path) -> dict[str, list[Any]]:
+    """SQLite refuses to begin a reading in the middle of a commit, and two that agree were not cut into by one."""
+    for _ in range(_READ_ATTEMPTS):
+        try:
+            if (results := _results(path, "ro", path)) == _results(path, "ro", path):
+                return results
+        except sqlite3.DatabaseError as error:
+            if getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_CANTOPEN:
+                raise
+        time.sleep(_PAUSE_SECONDS)
+    with tempfile.TemporaryDirectory() as scratch:  # a killed run left half a commit, which is rolled back in a copy
+        return _results(_steady_copy(path, Path(scratch)), "rw", path)
+
+
+def _results(file: Path, mode: str, original: Path) -> dict[str, list[Any]]:
+    with _open(file, f"mode={mode}{_WITHOUT_LOCKS}") as connection:
+        connection.execute("BEGIN")
+        _check(connection, original, write=False)
+        return {table: connection.execute(query).fetchall() for table, query in _RESULTS.items()}
+
+
+def _open(path: Path, options: str) -> contextlib.closing[sqlite3.Connection]:
+    uri = f"{file_uri(path.resolve())}?{options}"
+    return contextlib.closing(sqlite3.connect(uri, uri=True, timeout=_WAIT_SECONDS))
+
+
+def _has_locks(folder: Path) -> bool:
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            with tempfile.TemporaryFile(dir=folder, prefix=".") as probe:
+                fcntl.lockf(probe, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except OSError as error:
+            return error.errno not in _NO_LOCKS
+    return True
 
 
 def file_uri(path: PurePath) -> str:
@@ -78,7 +134,7 @@ def file_uri(path: PurePath) -> str:
 def _steady_copy(path: Path, scratch: Path) -> Path:
     """The store with its journal, as a kill at one moment would leave them."""
     copy, journal = scratch / path.name, f"{path.name}-journal"
-    for _ in range(_COPY_ATTEMPTS):
+    for _ in range(_READ_ATTEMPTS):
         shutil.copyfile(path, copy)
         try:
             shutil.copyfile(path.with_name(journal), scratch / journal)
@@ -87,7 +143,7 @@ def _steady_copy(path: Path, scratch: Path) -> Path:
         filecmp.clear_cache()
         if filecmp.cmp(path, copy, shallow=False):
             return copy
-    raise RunError(f"A run keeps changing {path}, whose file system has no locks. Read it once that run has ended.")
+    raise RunError(f"A run keeps changing {path}. Read it once that run has ended.")
 
 
 def _check(connection: sqlite3.Connection, path: Path, write: bool) -> None:

@@ -1,6 +1,7 @@
-"""Make Ctrl-C arrive as a KeyboardInterrupt, whatever code it hits."""
+"""Make Ctrl-C arrive as a KeyboardInterrupt, whatever code it hits, and tidy up when told to terminate."""
 
 import contextlib
+import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -47,3 +48,21 @@ def children_ignore_interrupts() -> Iterator[None]:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextlib.contextmanager
+def before_termination(tidy_up: Callable[[], None]) -> Iterator[None]:
+    """A scheduler's time limit sends SIGTERM, and a lost terminal SIGHUP. A caller's own handlers stay in place."""
+
+    def end(number: int, _: object) -> None:
+        tidy_up()
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+        os._exit(128 + number)  # a container's first process outlives its own signal
+
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for number in signal.Signals:
+                if number.name in ("SIGTERM", "SIGHUP") and signal.getsignal(number) is signal.SIG_DFL:
+                    stack.callback(signal.signal, number, signal.signal(number, end))
+        yield

@@ -17,7 +17,10 @@ from linksim.version import NUMERICS_REVISION
 
 
 class Store:
-    """Without a folder the store is temporary. Changes last only after `commit`."""
+    """Without a folder the store is temporary. Changes last only after `commit`.
+
+    Without `write`, it is a view of one commit: the info, the records, and of the units only those without trials.
+    """
 
     def __init__(self, folder: Path | None = None, write: bool = True) -> None:
         self.folder = folder
@@ -32,10 +35,8 @@ class Store:
             self._close = stack.pop_all().close
 
     def _connect(self) -> None:
-        opened = database.connect(self.folder, self._write) if self.folder else database.connect_temporary()
-        self._db = self._connection.enter_context(opened)
-        if not self._write:
-            self._db.execute("BEGIN")  # one view of a store that a run is still writing
+        connect = database.connect_to_write if self._write else database.connect_to_read
+        self._db = self._connection.enter_context(connect(self.folder) if self.folder else database.connect_temporary())
         self._layouts: dict[int, str] = dict(self._db.execute("SELECT id, arrays FROM layouts"))
         self._layout_ids = {arrays: number for number, arrays in self._layouts.items()}
 
@@ -103,6 +104,7 @@ class Store:
             return {number for (number,) in self._db.execute(query)}
 
     def unit(self, point: int, unit: int, trials: int) -> Counts | None:
+        assert self._write or unit < 0, "a reader has no units with trials"
         query = "SELECT layout, counts, crc FROM units WHERE point = ? AND unit = ? AND trials = ?"
         with self._explained():
             row = self._db.execute(query, (point, unit, trials)).fetchone()
