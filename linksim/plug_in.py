@@ -1,8 +1,10 @@
 """Users' functions, and the registries in which they stand beside the built-in parts."""
 
+import contextlib
 import re
 import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
@@ -14,12 +16,29 @@ from linksim.fingerprint import fingerprint
 
 Entry = TypeVar("Entry")
 
+RAISED_IN = "Raised in "  # begins the note on an error of a user's function
+
 _occasion = [uuid.uuid4()]
+_recorder: ContextVar[Callable[[str, Array], None] | None] = ContextVar("recorder", default=None)
 
 
 def new_occasion() -> None:
     """What has been made of plug-ins so far is not used again: a file that one reads may have changed."""
     _occasion[0] = uuid.uuid4()
+
+
+@contextlib.contextmanager
+def recording(recorder: Callable[[str, Array], None]) -> Iterator[None]:
+    """Within this block, `recorder` gets each array that a plug-in returns, after the plug-in's title."""
+    token = _recorder.set(recorder)
+    try:
+        yield
+    finally:
+        _recorder.reset(token)
+
+
+def is_recording() -> bool:
+    return _recorder.get() is not None
 
 
 @dataclass(frozen=True)
@@ -30,7 +49,11 @@ class PlugIn:
     name: str
     digest: str
     function: Callable[..., Any] = field(compare=False, repr=False)
-    occasion: uuid.UUID = field(default_factory=lambda: _occasion[0], repr=False)
+    occasion: uuid.UUID = field(repr=False)
+
+    @classmethod
+    def of(cls, kind: str, name: str, function: Callable[..., Any]) -> "PlugIn":
+        return cls(kind, name, fingerprint(function), function, _occasion[0])
 
     def __str__(self) -> str:
         return f'the {self.kind} "{self.name}"'
@@ -43,8 +66,12 @@ class PlugIn:
         try:
             return function(*arguments, **options)
         except Exception as error:
-            error.add_note(f"Raised in {self}.")
+            error.add_note(f"{RAISED_IN}{self}.")
             raise
+
+    def record(self, returned: Array) -> None:
+        if recorder := _recorder.get():
+            recorder(str(self), returned)
 
     def refusal(self, problem: str) -> InputError:
         return InputError(f"T{str(self)[1:]} {problem}")
@@ -61,7 +88,7 @@ class PlugIn:
     def numbers(self, returned: Any, what: str, dtype: type = float, most: float = 0) -> Array:
         """A finite copy of `returned`, of any shape. With `most`, sizes above it are clipped, also infinite ones."""
         try:
-            values = np.asarray(returned)
+            values = self.call(np.asarray, returned)  # a tensor, or an object of the user's, converts itself
         except ValueError:  # rows of different lengths
             values = np.asarray(None)
         if values.dtype.kind not in ("biufc" if dtype is complex else "biuf"):
@@ -71,6 +98,7 @@ class PlugIn:
         values = values.clip(-most, most) if most else values
         if not np.isfinite(values).all():
             raise self.refusal(f"returned NaN or infinity in {what}. Return finite numbers, also where a gain is 0.")
+        self.record(values)
         return values.astype(dtype)
 
 
@@ -104,7 +132,7 @@ class Registry(Generic[Entry]):
         if name not in self.registered:
             return None
         function, adapt = self.registered[name]
-        return adapt(PlugIn(self.kind, name, fingerprint(function), function))
+        return adapt(PlugIn.of(self.kind, name, function))
 
     def __getitem__(self, name: str) -> Entry:
         return self.own(name) or self.built_in[name]

@@ -1,7 +1,9 @@
+import itertools
+import linecache
 import os
+import runpy
 import subprocess
 import sys
-import textwrap
 
 import pytest
 
@@ -65,9 +67,14 @@ plug_in = functools.partial(make(23), scale=24)
 """
 
 
+CELLS = itertools.count()
+
+
 def defined(source, file="script.py"):
-    namespace = {"__name__": "__main__", "__file__": file}
-    exec(compile(textwrap.dedent(source), file, "exec"), namespace)
+    """As a notebook runs a cell, whose text is known under a name that is no file."""
+    namespace, cell = {"__name__": "__main__", "__file__": file}, f"cell-{next(CELLS)}"
+    linecache.cache[cell] = len(source), None, source.splitlines(keepends=True), cell
+    exec(compile(source, cell, "exec"), namespace)
     return namespace
 
 
@@ -81,9 +88,6 @@ EDITS = [(str(number), "99") for number in range(11, 25)] + [
     ("np.arange(5000.0)", "np.arange(5000.0).reshape(50, 100)"),
     ("[1, 2]", "[2, 1]"),
     ('"edge"', '"centre"'),
-    ('"a+"', '"b+"'),
-    ("nakagami(2)", "nakagami(3)"),
-    ("default_rng(7)", "default_rng(8)"),
     ("special.j0", "special.j1"),
     ("math.sqrt", "math.cbrt"),
     ("np.sin", "np.cos"),
@@ -103,6 +107,7 @@ def test_an_edit_of_anything_within_reach_is_noticed(old, new):
     [
         ("GAIN = 2.0", "# a remark\n\n\nGAIN = 2.0"),
         ("UNUSED = 1", "UNUSED = 2"),
+        ("UNUSED = 1", "level = value = sin = 2"),  # the plug-in has only attributes of these names
         ("ceiling=21):\n", 'ceiling=21):\n        """What it does."""\n'),
         ("class Base:\n", 'class Base:\n    """What it is."""\n'),
         ("try:\n            return", "try: return"),
@@ -112,6 +117,26 @@ def test_an_edit_of_anything_within_reach_is_noticed(old, new):
 def test_comments_docstrings_lines_and_paths_do_not_count(old, new):
     assert SCRIPT.count(old) == 1
     assert digest(SCRIPT.replace(old, new), "elsewhere/copy.py") == digest(SCRIPT)
+
+
+@pytest.mark.parametrize(("old", "new"), EDITS)
+def test_a_function_without_a_source_counts_as_compiled(old, new):
+    def typed(source):
+        exec(source, namespace := {"__name__": "__main__"})
+        return fingerprint(namespace["plug_in"])
+
+    assert typed(SCRIPT.replace(old, new)) != typed(SCRIPT) == typed(f"# a remark\n{SCRIPT}")
+
+
+def test_a_file_that_was_edited_after_its_import_does_not_vouch_for_the_old_function(tmp_path):
+    (file := tmp_path / "mine.py").write_text("def plug_in(x):\n    return x + 1\n")
+    old = runpy.run_path(str(file))["plug_in"]
+    file.write_text("def plug_in(x):\n    return x - 1\n")
+    new = runpy.run_path(str(file))["plug_in"]
+    before = fingerprint(new)
+    assert fingerprint(old) != before
+    file.write_text(f"# a remark\n{file.read_text()}")
+    assert fingerprint(new) == before
 
 
 def test_other_processes_agree(tmp_path):

@@ -19,6 +19,8 @@ from linksim.channels.recorded import Given, Recorded, measured
 from linksim.csi import Antennas
 from linksim.errors import InputError
 from linksim.fingerprint import calling
+from linksim.pickling import pickled, unpickled
+from linksim.plug_in import PlugIn
 
 DrawFunction: TypeAlias = Callable[[np.random.Generator, int, Antennas], Sequence[Array]]
 
@@ -49,7 +51,7 @@ class Arrays:
         self.digest = hashlib.sha256((shapes + values).encode()).hexdigest()
 
     def __getstate__(self) -> dict[str, str]:
-        """What a fingerprint sees. Workers get their draws with each unit, and never need the whole."""
+        """Workers get their draws with each unit, and never need the whole."""
         return {"digest": self.digest}
 
 
@@ -100,11 +102,9 @@ class Custom(Given):
     @classmethod
     def of(cls, name: str, antennas: Antennas) -> "Custom | Recorded":
         """Tries the function out. Its draws from one fixed seed identify it, so a changed function is noticed."""
-        import cloudpickle
-
-        source = f'The channel "{name}"'
+        source, plug_in = f'The channel "{name}"', PlugIn.of("channel", name, REGISTERED[name])
         try:
-            untried = cls(antennas, 1, source, "", (), (), (), "fading", cloudpickle.dumps(REGISTERED[name]))
+            untried = cls(antennas, 1, source, "", (), (), (), "fading", pickled(plug_in))
         except Exception as error:
             raise InputError(f"{source} cannot be sent to workers: {error}. Keep only plain data in it.") from error
         with calling(REGISTERED[name]):
@@ -139,15 +139,15 @@ class Custom(Given):
         return Recorded.of(self.source, tuple(each[:length].copy() for each in h)) if length else None
 
     def scattered(self, batch: UnitDraws) -> PerUser:
-        import cloudpickle
-
-        draws = batch.frames * self.fades
-        returned = cloudpickle.loads(self.pickled)(batch.rng(1), draws, self.antennas)
+        draws, plug_in = batch.frames * self.fades, unpickled(self.pickled)
+        returned = plug_in(batch.rng(1), draws, self.antennas)
         wanted = [(draws, rows, self.antennas.bs) for rows in self.antennas.users]
-        found = [np.shape(each) for each in returned] if isinstance(returned, tuple | list) else type(returned).__name__
+        arrays = [plug_in.call(np.asarray, each) for each in returned] if isinstance(returned, tuple | list) else None
+        found = [each.shape for each in arrays] if arrays is not None else type(returned).__name__
         if found != wanted:
             raise InputError(f"{self.source} must return one array a user, of shapes {wanted}, and returned {found}.")
-        h = tuple(np.array(each, dtype=complex, order="C") for each in returned)
+        h = tuple(plug_in.call(np.array, each, dtype=complex, order="C") for each in returned)
         for user, each in enumerate(h, 1):
             check_entries(f"{self.source}: H{user}", each)
+            plug_in.record(each)
         return self.scaled(h)

@@ -10,7 +10,7 @@ from linksim.arrays import Complex, Ints, Mask, Real
 from linksim.link.cancellation import CANCELLATIONS, Cancellation, Decoding
 from linksim.link.equaliser import NOTHING, SENT, SOFT
 from linksim.phy import qam
-from linksim.plug_in import PlugIn
+from linksim.plug_in import PlugIn, is_recording
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ def register_cancellation(name: str, rule: Callable[[DecodedWord], tuple[ArrayLi
     CANCELLATIONS.add("register_cancellation", name, rule, lambda own: OwnCancellation(name, SOFT, plug_in=own))
 
 
-def own_subtraction(plug_in: PlugIn, word: DecodedWord) -> tuple[Complex, Real]:
+def _subtraction(plug_in: PlugIn, word: DecodedWord) -> tuple[Complex, Real]:
     shape, returned = word.symbols.shape, plug_in(word)
     if not isinstance(returned, tuple | list) or len(returned) != 2:
         raise plug_in.refusal("must return a pair: the symbols to subtract, and the variance that is left.")
@@ -69,7 +69,10 @@ class OwnCancellation(Cancellation):
         hard = qam.from_planes(out[frames], length).astype(complex)
         qam.expect(words.llr, np.arange(len(frames)), length, out, frames)
         mean, spread = qam.from_planes(out[frames], length).astype(complex), out[frames, 2, :length].astype(float)
-        symbols, variance = own_subtraction(self.plug_in, DecodedWord(hard, mean, spread, words.crc_passed.copy()))
+        if is_recording():  # a point's first words may all be right, so it is also asked about words that are in doubt
+            trust = np.linspace(0, 1, length) * np.ones(hard.shape)
+            _subtraction(self.plug_in, DecodedWord(hard.copy(), trust * mean, 1 - trust**2, ~words.crc_passed))
+        symbols, variance = _subtraction(self.plug_in, DecodedWord(hard, mean, spread, words.crc_passed.copy()))
         out[frames, 0, :length], out[frames, 1, :length], out[frames, 2, :length] = symbols.real, symbols.imag, variance
         # Where it does what a built-in rule does, the genie can take over decodes, and a joint demapper its partner.
         exact = (out[frames, :2, :length] == right[..., :length]).all(axis=(1, 2)) & ~variance.any(axis=1)

@@ -77,7 +77,7 @@ def register_demapper(name: str, demapper: Callable[[EqualisedStage], ArrayLike]
     DEMAPPERS.add("register_demapper", name, demapper, lambda plug_in: OwnDemapper(name, plug_in=plug_in))
 
 
-def own_llrs(plug_in: PlugIn, stage: EqualisedStage) -> Real:
+def _llrs(plug_in: PlugIn, stage: EqualisedStage) -> Real:
     """(word, symbol, bit)."""
     shape = (*stage.symbols.shape, stage.labels.shape[1])
     return plug_in.array(plug_in(stage), "LLRs", "(word, symbol, bit)", shape, np.float32, most=_LARGEST_LLR)
@@ -98,7 +98,7 @@ class OwnDemapper(Demapper):
         for number, of_streams in enumerate(kinds):
             words = np.flatnonzero(kind == number)
             stage = _stage(look._replace(frames=look.frames[words]), received[words], of_streams, apart[words])
-            llr[words, :, : code.symbols] = own_llrs(self.plug_in, stage).mT
+            llr[words, :, : code.symbols] = _llrs(self.plug_in, stage).mT
         return llr
 
 

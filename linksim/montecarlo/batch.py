@@ -1,7 +1,6 @@
 """What a worker does: count a few units."""
 
 import os
-import pickle
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -14,6 +13,8 @@ from linksim.errors import InputError
 from linksim.montecarlo.counts import SECONDS_PREFIX, Packed, pack
 from linksim.montecarlo.job import Counts
 from linksim.montecarlo.process_settings import become_worker, expect_large_temporaries, one_blas_thread  # noqa: F401
+from linksim.pickling import unpickled
+from linksim.plug_in import RAISED_IN
 from linksim.set_up import work_seconds
 from linksim.version import versions
 
@@ -46,7 +47,24 @@ def count_elsewhere(expected: dict[str, str], caller_pid: int, pickled_calls: by
     check_versions(expected, versions(), "A worker")
     if os.getpid() != caller_pid:
         become_worker()
-    return count(pickle.loads(pickled_calls))
+    try:
+        calls = unpickled(pickled_calls)
+    except (ImportError, AttributeError) as error:
+        raise _lacking(error) from error
+    try:
+        return count(calls)
+    except ImportError as error:
+        if any(note.startswith(RAISED_IN) for note in getattr(error, "__notes__", ())):
+            raise _lacking(error) from error
+        raise
+
+
+def _lacking(error: Exception) -> InputError:
+    return InputError(
+        f"A worker lacks something that a plug-in needs ({error}). Installed packages do not travel with a plug-in, "
+        "nor does a module that holds a lock or an open file, nor a function under functools.cache. Keep those in "
+        "modules that every worker can import, or run with workers=1."
+    )
 
 
 def check_versions(here: dict[str, str], there: dict[str, str], who: str) -> None:

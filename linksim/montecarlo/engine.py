@@ -14,7 +14,7 @@ from linksim.montecarlo.batch import Batch, one_blas_thread
 from linksim.montecarlo.errors import RunError
 from linksim.montecarlo.executors import open_workers
 from linksim.montecarlo.interrupts import reliable_interrupts
-from linksim.montecarlo.job import Job, Record
+from linksim.montecarlo.job import WITNESS, Job, Record
 from linksim.montecarlo.progress import Effort, Progress, Watcher
 from linksim.montecarlo.store import Store
 from linksim.montecarlo.tally import Tally
@@ -50,6 +50,7 @@ class Engine:
         self._store, self._workers, self._watcher = store, workers, watcher or Watcher()
         self._start = self._next_tick = self._next_commit = time.monotonic()
         self.tallies = [Tally(position, job, store) for position, job in enumerate(jobs)]
+        self._confirm_witnesses()
         self._changed = {tally for tally in self.tallies if tally.advance()}
         self.effort = Effort(reused_trials=sum(tally.record.trials for tally in self.tallies))
         self._open = {tally for tally in self.tallies if not tally.record.complete}
@@ -82,6 +83,21 @@ class Engine:
             self.effort.wall_seconds = time.monotonic() - self._start
         self._commit()
 
+    def _confirm_witnesses(self) -> None:
+        """All before any unit is used or computed, so that the jobs are held to one moment."""
+        witnesses = {tally: tally.job.witness for tally in self.tallies if tally.job.witness}
+        with one_blas_thread() if witnesses else contextlib.nullcontext(), listening(self._watcher.waiting):
+            for tally, witness in witnesses.items():
+                self._prepare(tally)
+                witness.task()
+                if stored := self._store.unit(tally.point, WITNESS, 0):
+                    witness.confirm(stored)
+
+    def _prepare(self, tally: Tally) -> None:
+        if not tally.prepared:
+            tally.job.prepare(self._watcher.say)
+            tally.prepared = True
+
     def _hear(self, what: str | None) -> None:
         self._watcher.waiting(what)
         if what and self._first:
@@ -108,10 +124,9 @@ class Engine:
 
     def _submit(self, tally: Tally, units: list[int]) -> None:
         self._first = self._first or tally.job
-        if not tally.prepared:
-            tally.job.prepare(self._watcher.say)
-            tally.prepared = True
+        self._prepare(tally)
         calls = [tally.job.task(unit, tally.trials(unit)) for unit in units]
+        calls += [tally.job.witness.task()] if tally.job.witness else []
         self._under_way[self._workers.submit(calls)] = tally, units
 
     def _collect(self) -> None:
@@ -140,7 +155,8 @@ class Engine:
 
     def _keep(self, tally: Tally, units: list[int], batch: Batch) -> None:
         trials = [tally.trials(unit) for unit in units]
-        self._store.add_units(tally.point, zip(units, trials, batch.units, strict=True))
+        sizes = [*zip(units, trials, strict=True), *([(WITNESS, 0)] if tally.job.witness else [])]
+        self._store.add_units(tally.point, ((*size, counts) for size, counts in zip(sizes, batch.units, strict=True)))
         if sum(trials):
             tally.unit_seconds = sum(batch.unit_seconds) / sum(trials) * tally.job.unit_trials
         self.effort.computed_trials += sum(trials)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 from linksim.arrays import Array
 
@@ -12,6 +12,17 @@ Counts: TypeAlias = dict[str, Array]
 FIRST_PREFIX = "first:"
 FIRST_KEPT = 100
 PILOT = -1  # the unit that comes before all others, in a job that has one. It has no trials
+WITNESS = -2  # the unit that ends every batch, in a job that has a witness. It has no trials, and joins no totals
+
+
+class Witness(Protocol):
+    """Tells whether a job still computes what it did, where that rests on more than its identity."""
+
+    def task(self) -> Callable[[], Counts]:
+        """A picklable call that raises where the job computes something else. Else it gives counts to store."""
+
+    def confirm(self, stored: Counts) -> None:
+        """Raises if the job computed something else when these counts were stored."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +44,7 @@ class Job:
     piloted: Callable[[Counts], None] | None = None
     # A picklable call by which a spare process compiles what the tasks will need. None if there is none, or not yet
     rehearsal: Callable[[], Callable[[], None] | None] = lambda: None
+    witness: Witness | None = None
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,13 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future
 from typing import Any
 
-import cloudpickle
-
 from linksim.collector import collecting_rarely
 from linksim.errors import InputError
 from linksim.montecarlo.batch import Batch, Calls, count, count_elsewhere
 from linksim.montecarlo.errors import RunError
 from linksim.montecarlo.helper import NO_GPUS, ONE_THREAD, Helper
 from linksim.montecarlo.interrupts import children_ignore_interrupts
+from linksim.pickling import pickled, unpickled
 from linksim.set_up import listening
 from linksim.version import versions
 
@@ -108,8 +107,8 @@ class Processes(Workers):
 
     def warm_up(self, calls: Calls) -> list[Future[None]]:
         """Start the processes, and have them import what these calls need."""
-        pickled = _pickled(calls[:1])
-        return [self._to_pool(_read_only, pickled) for _ in range(self._size)]
+        first_call = _pickled(calls[:1])
+        return [self._to_pool(_read_only, first_call) for _ in range(self._size)]
 
     def rehearse(self, rehearsal: Callable[[], Callable[[], None] | None]) -> None:
         if not self._helpers and (call := rehearsal()):
@@ -165,8 +164,8 @@ class Processes(Workers):
 
 def _pickled(calls: Calls) -> bytes:
     try:
-        return cloudpickle.dumps(calls)
-    except (TypeError, cloudpickle.pickle.PicklingError) as error:
+        return pickled(calls)
+    except (TypeError, pickle.PicklingError) as error:
         raise InputError(
             f"A plug-in cannot be sent to a worker ({error}). "
             "Keep open files and locks out of it, or run with workers=1."
@@ -181,7 +180,7 @@ def _count_aloud(*task: Any) -> Batch:
 def _read_only(pickled_calls: bytes) -> None:
     os.environ.update(NO_GPUS)
     with collecting_rarely():
-        pickle.loads(pickled_calls)
+        unpickled(pickled_calls)
 
 
 def _announce(what: str | None) -> None:

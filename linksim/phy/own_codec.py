@@ -12,7 +12,7 @@ from linksim.phy.code import Code
 from linksim.phy.codec import Decoded, modulate_in_order, words_of
 from linksim.phy.demapper import demap_gaussian
 from linksim.phy.pool import Words, pool_bits
-from linksim.plug_in import PlugIn
+from linksim.plug_in import PlugIn, is_recording
 
 
 @functools.lru_cache(maxsize=256)
@@ -51,6 +51,13 @@ def _pool(code: Code) -> Words:
     return words_of(OwnCodec(code), pool_bits(code))
 
 
+def _with_more_noise(llr: Real) -> Real:
+    """(word, n) the LLRs of these decisions as BPSK, at SNRs from where every code fails to where few do."""
+    deviation = np.geomspace(2, 0.4, len(llr))[:, None]
+    received = np.sign(llr) + deviation * np.random.default_rng(0).standard_normal(llr.shape)
+    return np.asarray(2 * received / deviation**2, np.float32)
+
+
 @dataclass(frozen=True)
 class OwnCodec:
     """Code bits fill the symbols in order. The decoder gives no posteriors, so the demapper's LLRs stand for them."""
@@ -67,6 +74,8 @@ class OwnCodec:
 
     def decode(self, llr: Real, soft: bool = False) -> Decoded:
         in_order = llr[..., : self.code.symbols].mT.copy().reshape(len(llr), self.code.n)
+        if is_recording():  # a better or a worse decoder may give the same bits for all of a point's first words
+            call_code(self.code, "decode", _with_more_noise(in_order), self.iterations)
         return Decoded(call_code(self.code, "decode", in_order, self.iterations), np.zeros(len(llr), dtype=np.int64))
 
     def encode(self, bits: Ints, out: Real, rows: Ints) -> None:

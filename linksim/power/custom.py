@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 from linksim.arrays import Ints, Real
 from linksim.design import Gains, weakest_stage
 from linksim.layout import Layout
-from linksim.plug_in import PlugIn
+from linksim.plug_in import PlugIn, is_recording
 from linksim.power.allocators import ALLOCATORS
 from linksim.power.fixed import even_powers
 from linksim.power.objective import LEAST_GAIN, Allocation, weights_of
 from linksim.power.rule import Allocator, PowerRule
 
 _ROUNDING = 1e-6
+_BATCH_TOLERANCE = 0.02  # of the budget: an iteration may end when its whole batch has settled
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,14 +83,29 @@ def _allocator(plug_in: PlugIn) -> Allocator:
     return Allocator(plug_in.name, even_powers, _improve, plug_in=plug_in)
 
 
+def _powers(plug_in: PlugIn, gains: Gains, rule: PowerRule) -> Real:
+    returned = plug_in(PowerProblem.of(gains, rule))
+    return plug_in.array(returned, "powers", "(draw, stream)", gains.interference.shape[::2])
+
+
+def _refuse_mixing_draws(plug_in: PlugIn, gains: Gains, rule: PowerRule, powers: Real) -> None:
+    """A rule that is random cannot be told from one that mixes them."""
+    alone = _powers(plug_in, Gains(gains.layout, gains.signal[:2], gains.interference[:2]), rule)
+    if not np.allclose(powers[:2], alone, atol=_BATCH_TOLERANCE) and np.allclose(powers, _powers(plug_in, gains, rule)):
+        raise plug_in.refusal(
+            "gives a draw other powers when it comes in another batch. Treat each draw alone: a sum or a maximum over "
+            "the streams needs axis=1."
+        )
+
+
 def _improve(gains: Gains, rule: PowerRule) -> Allocation:
     assert rule.registered and rule.registered.plug_in
     plug_in = rule.registered.plug_in
-    returned = plug_in(PowerProblem.of(gains, rule))
-    powers = plug_in.array(returned, "powers", "(draw, stream)", gains.interference.shape[::2])
-    return Allocation(
-        within_budget(plug_in, gains.layout, powers) * (weakest_stage(gains.layout, gains.signal) > LEAST_GAIN)
-    )
+    returned = _powers(plug_in, gains, rule)
+    powers = within_budget(plug_in, gains.layout, returned)
+    if is_recording():
+        _refuse_mixing_draws(plug_in, gains, rule, returned)
+    return Allocation(powers * (weakest_stage(gains.layout, gains.signal) > LEAST_GAIN))
 
 
 def within_budget(plug_in: PlugIn, layout: Layout, powers: Real) -> Real:

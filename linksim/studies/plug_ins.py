@@ -1,41 +1,29 @@
 """The users' own code that a run rests on, and the digests by which a store knows it."""
 
 import contextlib
-import functools
 import json
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 from linksim import schemes
-from linksim.arrays import Array
 from linksim.channels import given
-from linksim.fingerprint import calling, fingerprint, users_modules
-from linksim.identity import identity_of
+from linksim.fingerprint import calling
+from linksim.linalg.compiled import uncompiled
 from linksim.link.cancellation import CANCELLATIONS
 from linksim.link.demapping import DEMAPPERS
 from linksim.link.ladder import table_codes
 from linksim.link.settings import FixedCoding
-from linksim.phy.code import Code
 from linksim.phy.families import FAMILIES
-from linksim.plug_in import PlugIn, Registry, new_occasion
+from linksim.pickling import by_value
+from linksim.plug_in import PlugIn, Registry, new_occasion, recording
 from linksim.power.allocators import ALLOCATORS
+from linksim.power.rule import PowerRule
 from linksim.scenario import Point
 from linksim.scenario.effects import Command
 from linksim.scenario.needs import has_coded_region
 from linksim.schemes.registry import SCHEMES
-from linksim.studies import probes
 
-
-class Use(NamedTuple):
-    """A plug-in at one point."""
-
-    plug_in: PlugIn
-    probed_with: Any  # JSON: the settings that the probe's result depends on
-    probe: Callable[[], str | None]
-
-
-def _use(plug_in: PlugIn, probed_with: Any, probe: Callable[..., list[Array]], *arguments: Any) -> Use:
-    return Use(plug_in, probed_with, lambda: probes.digest_of(functools.partial(probe, *arguments)))
+_TRIAL_FRAMES = 8
 
 
 def _specs(point: Point, command: Command) -> list[schemes.SchemeSpec]:
@@ -46,39 +34,24 @@ def _specs(point: Point, command: Command) -> list[schemes.SchemeSpec]:
     return [schemes.specify(name, direction, antennas) for name in names if name in schemes.names(direction)]
 
 
-def _codes(point: Point, command: Command) -> list[Code]:
-    """Of an MCS table, the first and the last."""
-    coding = point.coding
-    if isinstance(coding, FixedCoding):
-        return list(dict.fromkeys(coding.codes))
-    if command == "region" and not has_coded_region(point.scenario):
-        return []
-    symbols = schemes.layout(point.scheme).slot_symbols(coding.symbols)[0]
-    codes = list(table_codes(symbols, coding.mcs_table, coding.kind).values())
-    return [codes[0], codes[-1]]
+def _in_design(point: Point, spec: schemes.SchemeSpec) -> list[PlugIn]:
+    return [entry.plug_in for entry in (spec.registered, point.rule.registered) if entry and entry.plug_in]
 
 
-def uses(point: Point, command: Command) -> Iterator[Use]:
-    name, fading, receiver = point.scenario.channel.model, point.channel.fading, point.receiver
-    if name in given.REGISTERED:
-        channel = PlugIn("channel", name, fingerprint(given.REGISTERED[name]), given.REGISTERED[name])
-        yield Use(channel, fading.antennas, lambda: fading.identity()["draws_sha256"])
-    for spec in _specs(point, command):
-        if spec.registered and spec.registered.plug_in:
-            yield _use(spec.registered.plug_in, [spec.antennas, spec.order], probes.scheme, spec)
-        if point.rule.registered and point.rule.registered.plug_in:
-            settings = [identity_of(spec), point.rule.target_sinr, point.rule.weight]
-            yield _use(point.rule.registered.plug_in, settings, probes.power_rule, spec, point.rule)
-    if not (receiver.demapper.plug_in or receiver.cancellation.plug_in or FAMILIES.registered):
-        return
-    for code in _codes(point, command):
-        sizes = [code.symbols, code.bits_per_symbol, code.k]
-        if own := receiver.demapper.plug_in:
-            yield _use(own, sizes, probes.demapper, own, code, int(point.scheme.direction == "downlink"))
-        if own := receiver.cancellation.plug_in:
-            yield _use(own, sizes, probes.cancellation, own, code)
-        if own := code.kind.plug_in:
-            yield _use(own, [*sizes, receiver.iterations], probes.channel_code, code, receiver.iterations)
+def _in_receiver(point: Point) -> list[PlugIn]:
+    kind = point.coding.codes[0].kind if isinstance(point.coding, FixedCoding) else point.coding.kind
+    return [part.plug_in for part in (point.receiver.demapper, kind, point.receiver.cancellation) if part.plug_in]
+
+
+def used(point: Point, command: Command) -> list[PlugIn]:
+    name = point.scenario.channel.model
+    found = [PlugIn.of("channel", name, given.REGISTERED[name])] if name in given.REGISTERED else []
+    found += [plug_in for spec in _specs(point, command) for plug_in in _in_design(point, spec)]
+    return found + (_in_receiver(point) if command == "run" or has_coded_region(point.scenario) else [])
+
+
+def first_of_curves(points: list[Point]) -> list[Point]:
+    return list({id(point.receiver): point for point in reversed(points)}.values())[::-1]
 
 
 def sending(point: Point) -> str:
@@ -107,39 +80,44 @@ def running() -> Iterator[None]:
     new_occasion()
     with calling(*_functions()), contextlib.ExitStack() as stack:
         for function in _functions():
-            stack.enter_context(_by_value(function))
+            stack.enter_context(by_value(function))
         yield
 
 
-def _by_value(function: Callable[..., Any]) -> contextlib.ExitStack:
-    import cloudpickle
-
-    stack = contextlib.ExitStack()
-    for module in users_modules(function):
-        if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
-            cloudpickle.register_pickle_by_value(module)
-            stack.callback(cloudpickle.unregister_pickle_by_value, module)
-    try:
-        cloudpickle.dumps(function)
-    except Exception:  # a module holds a lock or an open file, so the workers must import it themselves
-        stack.close()
-    return stack
-
-
-def digests(points: list[Point], command: Command) -> Iterator[tuple[str, str, str | None]]:
-    """For the code and for the probe of each plug-in in use: a key, the plug-in's title, and the digest."""
-    done: set[str] = set()
-    for point in {id(each.receiver): each for each in points}.values():  # one of each curve
-        for plug_in, probed_with, probe in uses(point, command):
-            identity = [plug_in.kind, plug_in.name, point.scenario.direction]
-            code_key, probe_key = json.dumps(identity), json.dumps([*identity, probed_with])
-            if code_key not in done:
-                yield code_key, str(plug_in), plug_in.digest
-            if probe_key not in done:
-                yield probe_key, str(plug_in), probe()
-            done |= {code_key, probe_key}
+def digests(points: list[Point], command: Command) -> Iterator[tuple[str, str, str]]:
+    """For each plug-in in use: a key, its title, and the digest of its source. A channel's draws have one too."""
+    for point in first_of_curves(points):
+        for plug_in in used(point, command):
+            key = [plug_in.kind, plug_in.name, point.scenario.direction]
+            if isinstance(plug_in.function, given.Arrays):
+                yield json.dumps(key), str(plug_in), plug_in.function.digest
+                continue
+            yield json.dumps(key), str(plug_in), plug_in.digest
+            if plug_in.kind == "channel":
+                yield json.dumps([*key, point.channel.antennas]), str(plug_in), point.channel.identity()["draws_sha256"]
 
 
 def try_out(points: list[Point], command: Command = "run") -> None:
-    """Raises an InputError that names a plug-in whose result is of no use."""
-    list(digests(points, command))
+    """Call each curve's plug-ins on a few frames. Raises an InputError that names one whose result is of no use."""
+    with recording(lambda title, returned: None):  # for the checks that are made only then
+        for point in first_of_curves(points):
+            for spec in _specs(point, command):
+                if _in_design(point, spec):
+                    with uncompiled():
+                        csi = point.channel.unit(point.scenario.seed, 0, _TRIAL_FRAMES)(point.snr)
+                        schemes.design(spec, csi, point.snr, point.rule if point.rule.registered else PowerRule())
+            if command == "run" and _in_receiver(point):
+                _send_frames(point)
+
+
+def _send_frames(point: Point) -> None:
+    from linksim.link.counting import count_unit
+    from linksim.link.spec import Link
+
+    coding, layout, seed = point.coding, schemes.layout(point.scheme), point.scenario.seed
+    if not isinstance(coding, FixedCoding):  # adaptation would first have to measure every code's threshold
+        lengths = [layout.slot_symbols(coding.symbols)[stream.slot] for stream in layout.streams]
+        tables = [list(table_codes(length, coding.mcs_table, coding.kind).values()) for length in lengths]
+        coding = FixedCoding(coding.symbols, tuple(codes[len(codes) // 2] for codes in tables), coding.air)
+    link = Link(point.scheme, point.rule, point.snr, coding, point.receiver, point.channel.fades)
+    count_unit(link, point.channel.unit(seed, 0, _TRIAL_FRAMES), seed, 0, 0, range(_TRIAL_FRAMES))

@@ -1,23 +1,27 @@
 """Whether a scenario may extend the run that a folder holds."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from linksim.errors import InputError
-from linksim.montecarlo.store import as_stored
+from linksim.montecarlo.job import WITNESS, Job
+from linksim.montecarlo.store import Store, as_stored
+from linksim.montecarlo.tally import Tally
 from linksim.scenario import Point, Scenario
 from linksim.scenario.effects import Command, other_commands_keys
 from linksim.scenario.fields import shown
 from linksim.scenario.model import KEYS
 from linksim.studies import plug_ins
+from linksim.studies.first_frames import FirstFrames, Place, curve_of, refusal
 from linksim.version import NUMERICS_REVISION, versions
 
 # These choose how much is computed, never what a unit counts. The channel file is compared by its content.
 _FREE = ("title", "stop.", "report.", "region.", "channel.path")
 _READ_WITH = ("model", "path", "variables", "axes", "pick", "subcarrier_step")
 _MAX_NAMED = 6
+_DIGESTS, _PLACES = "plug_in_digests", "plug_in_places"  # in the store's info
 
 
 def describe(scenario: Scenario, command: Command, points: list[Point], stored: dict[str, Any]) -> dict[str, Any]:
@@ -31,7 +35,7 @@ def describe(scenario: Scenario, command: Command, points: list[Point], stored: 
         "scenario": scenario.to_dict(),
         "channel_files": stored.get("channel_files", {})
         | {key: content for key, _, content in _files(scenario, points)},
-        "plug_ins": stored.get("plug_ins", {}) | {key: digest for key, _, digest in plug_ins.digests(points, command)},
+        _DIGESTS: stored.get(_DIGESTS, {}) | {key: digest for key, _, digest in plug_ins.digests(points, command)},
         "versions": used if versions() in used else [*used, versions()],
     }
 
@@ -54,23 +58,48 @@ def refuse_mixing(
     if differences:
         more = [f"and {len(differences) - _MAX_NAMED} more"] * (len(differences) > _MAX_NAMED)
         raise InputError(f"{folder} holds a different run: {'; '.join(differences[:_MAX_NAMED] + more)}. {cure}")
-    _refuse_changed_plug_ins(folder, stored, command, points)
+    _refuse_changed_source(stored, command, points)
 
 
-def _refuse_changed_plug_ins(
-    folder: Path | None, stored: dict[str, Any], command: Command, points: list[Point]
+def _refuse_changed_source(stored: dict[str, Any], command: Command, points: list[Point]) -> None:
+    known = stored.get(_DIGESTS, {})
+    for key, title, digest in plug_ins.digests(points, command):
+        if known.get(key, digest) != digest:
+            raise refusal(title, "its source, or a value that it reads")
+
+
+def places(stored: dict[str, Any], tallies: list[Tally]) -> dict[str, Any]:
+    """For the store's info: the place of each point with plug-ins that it has held, and the point's number."""
+    witnesses = ((tally.job.witness, tally.point) for tally in tallies)
+    now = [(*witness.place, point) for witness, point in witnesses if isinstance(witness, FirstFrames)]
+    return {_PLACES: list(dict.fromkeys([*map(tuple, stored.get(_PLACES, [])), *now]))}
+
+
+def refuse_changed_outputs(
+    store: Store, points: list[Point], jobs: list[Job], jobs_of: Callable[[list[Point]], list[Job]]
 ) -> None:
-    known = stored.get("plug_ins", {})
-    changed = {title for key, title, digest in plug_ins.digests(points, command) if known.get(key, digest) != digest}
-    if not changed:
-        return
-    python = stored["versions"][-1]["python"]
-    cause = "its code, or a value that it reads" + ("" if python == versions()["python"] else f", or Python ({python})")
-    raise InputError(
-        f"{folder} holds a different run: {' and '.join(sorted(changed))} {'have' if len(changed) > 1 else 'has'} "
-        f"changed since ({cause}), so the stored counts do not fit. Choose another --out (`out=` in Python), "
-        "move that folder away, or undo the change."
-    )
+    """Of the stored points on the curves of `points`, also at the SNRs that this run leaves out."""
+    stored = store.info().get(_PLACES, [])
+    asked = {job.witness.place[:2] for job in jobs if isinstance(job.witness, FirstFrames)}
+    curves = {curve_of(point): point for point in plug_ins.first_of_curves(points)} if asked else {}
+    left_out = sorted({(curve, snr_db) for curve, snr_db, *_ in stored if curve in curves} - asked)
+    _confirm(store, stored, jobs + jobs_of([curves[curve].at(snr_db) for curve, snr_db in left_out]))
+
+
+def refuse_replay(folder: Path, point: Point, job: Job) -> None:
+    """If a plug-in of this point has changed since the run."""
+    if job.witness:
+        with Store(folder, write=False) as store:
+            stored = store.info()
+            _refuse_changed_source(stored, "run", [point])
+            _confirm(store, stored.get(_PLACES, []), [job])
+
+
+def _confirm(store: Store, stored_places: list[list[Any]], jobs: list[Job]) -> None:
+    witnesses = {job.witness.place: job.witness for job in jobs if isinstance(job.witness, FirstFrames)}
+    for *place, point in stored_places:
+        if (witness := witnesses.get(Place(*place))) and (outputs := store.unit(point, WITNESS, 0)):
+            witness.confirm(outputs)
 
 
 def _differences(stored: dict[str, Any], scenario: Scenario, command: Command) -> Iterator[str]:

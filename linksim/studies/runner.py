@@ -29,7 +29,8 @@ from linksim.version import NUMERICS_REVISION
 if TYPE_CHECKING:
     import pandas as pd
 
-_STUDIES = {"run": "linksim.studies.link", "region": "linksim.studies.region"}  # each has jobs, tables and notes
+# Each has jobs, jobs_of, tables and notes.
+_STUDIES = {"run": "linksim.studies.link", "region": "linksim.studies.region"}
 
 
 @dataclass(frozen=True)
@@ -120,6 +121,7 @@ def execute(
                         superseded.set_aside(folder, revision, outputs(folder))
                     stored = {}
                     (watcher or Watcher()).say(superseded.notes(folder)[-1])
+            resume.refuse_changed_outputs(store, points, jobs, _study(command).jobs_of)
             filled = store.filled_points()
             scouts: list[Effort] = []
             if scenario.finds_snr:
@@ -131,7 +133,7 @@ def execute(
             if (unused := len(filled - {tally.point for tally in engine.tallies})) and not scenario.finds_snr:
                 remarks.append(f"The store also keeps {unused} earlier point(s) that this scenario does not ask for.")
             info = resume.describe(scenario, command, points, stored) | {"points": len(jobs), "remarks": remarks}
-            store.replace_records(info)
+            store.replace_records(info | resume.places(stored, engine.tallies))
             interrupted = False
             try:
                 engine.run()

@@ -2,6 +2,9 @@ import runpy
 from pathlib import Path
 
 import pytest
+from distributed import Client
+
+from benchmarks.processes import dask_cluster
 
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
 
@@ -20,3 +23,10 @@ def small():
         return fixed | {name.replace("__", "."): value for name, value in changes.items()}
 
     return keys
+
+
+@pytest.fixture(scope="package")
+def client():
+    """Of a Dask worker that outlives each run, and has none of the user's files on its path."""
+    with dask_cluster(workers=1) as (address, *_), Client(address, set_as_default=False) as connected:
+        yield connected

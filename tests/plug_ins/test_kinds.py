@@ -5,7 +5,6 @@ import dataclasses
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client
 from typer.testing import CliRunner
 
 import linksim
@@ -102,14 +101,13 @@ def test_it_resumes_and_replays_until_it_is_edited(small, key, tmp_path, monkeyp
         linksim.replay(tmp_path)
 
 
-def test_workers_and_dask_give_the_same_tables(small, example):
+def test_workers_and_dask_give_the_same_tables(small, example, client):
     example("rebuilt_st")
     keys = small(4, 1100, scheme__name="rebuilt-st", coding__symbols=32) | all_but_the_scheme()
     here = linksim.run(keys, workers=1)
     assert here.users.block_errors.min() > 0
     assert_same(linksim.run(keys, workers=2), here)
-    with Client(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
-        assert_same(linksim.run(keys, executor=client), here)
+    assert_same(linksim.run(keys, executor=client), here)
 
 
 def test_all_kinds_together_draw_a_coded_region_below_the_gaussian_one(example):

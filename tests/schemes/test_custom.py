@@ -10,7 +10,6 @@ from linksim.csi import Antennas, Csi
 from linksim.errors import InputError
 from linksim.power.rule import PowerRule
 from linksim.schemes.registry import SCHEMES
-from linksim.studies import probes
 
 ANTENNAS = Antennas(1, 1, 3)
 SNR = (10.0, 100.0)
@@ -43,16 +42,6 @@ def test_a_spec_carries_its_scheme_to_where_it_is_not_registered(allocation, ray
     expected, sent = schemes.design(spec, csi, SNR, rule).sinr(), cloudpickle.dumps(spec)
     SCHEMES["downlink"].registered.clear()
     np.testing.assert_array_equal(schemes.design(pickle.loads(sent), csi, SNR, rule).sinr(), expected)
-
-
-def test_the_probe_follows_what_a_scheme_does():
-    def digest(spec):
-        return probes.digest_of(lambda: probes.scheme(spec))
-
-    first = digest(spec_of(matched))
-    assert digest(spec_of(lambda *arguments: matched(*arguments))) == first
-    assert digest(spec_of(matched, sic=True)) != first
-    assert digest(spec_of(lambda h1, h2, snr: (h1.mT, h2.mT))) != first
 
 
 @pytest.mark.parametrize(

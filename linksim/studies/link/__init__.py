@@ -3,6 +3,6 @@
 from linksim.studies.link.auto_snr import scouted_jobs
 from linksim.studies.link.notes import notes
 from linksim.studies.link.tables import pairing_of, tables
-from linksim.studies.link.units import jobs
+from linksim.studies.link.units import jobs, jobs_of
 
-__all__ = ["jobs", "notes", "pairing_of", "scouted_jobs", "tables"]
+__all__ = ["jobs", "jobs_of", "notes", "pairing_of", "scouted_jobs", "tables"]

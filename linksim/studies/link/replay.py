@@ -13,10 +13,10 @@ from linksim.link.stopwatch import Stopwatch
 from linksim.montecarlo.job import FIRST_PREFIX, Record
 from linksim.rare.search import Search
 from linksim.scenario import Point, expand, from_dict
-from linksim.studies import plug_ins
+from linksim.studies import plug_ins, resume
 from linksim.studies.link.description import physics_digest
 from linksim.studies.link.tables import users_of
-from linksim.studies.link.units import harq_draws, link_of, sampler_of, unit_trials
+from linksim.studies.link.units import harq_draws, job_of, link_of, sampler_of, unit_trials
 from linksim.studies.runner import Outcome, read
 from linksim.studies.sizes import block_frames
 from linksim.version import NUMERICS_REVISION
@@ -113,6 +113,7 @@ def replay_stored(
             f"{folder}: its channel file or registered code has changed since the run. Restore it to replay."
         )
     chosen = same[0]
+    resume.refuse_replay(folder, chosen, job_of(chosen, set()))
     steps, genie_wrong = frame_steps(functools.partial(_harq_frame if chosen.harq else _frame, chosen, record, frame))
     if not steps:
         raise InputError(f"FRAME = {frame}: every stream was off in this frame, so there is nothing to show.")

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ from linksim.scenario import Point, Scenario, expand
 from linksim.scenario.sections.study import StopSection
 from linksim.studies import plug_ins
 from linksim.studies.cautions import cautions
+from linksim.studies.first_frames import FirstFrames
 from linksim.studies.link.description import identity, is_rare, meta_of
 from linksim.studies.link.estimates import FILE_FRAMES, MOST_BITS
 from linksim.studies.link.stopping import by_errors, by_precision
@@ -158,10 +160,17 @@ def _rehearse(call: Callable[[], Counts]) -> None:
 
 def _rehearsal(point: Point, units: _Units) -> Callable[[], None] | None:
     """A user's function must never see a rehearsal's nonsense, and Sionna's blocks leave little to compile."""
-    if point.receiver.decoder != "fast" or next(plug_ins.uses(point, "run"), None):
+    if point.receiver.decoder != "fast" or plug_ins.used(point, "run"):
         return None
     units = _plain(point, unit_frames(point)) if is_rare(point) else units
     return functools.partial(_rehearse, units.task(0, min(units.frames, point.scenario.stop.frames)))
+
+
+def _witness(point: Point, units: _Units) -> FirstFrames | None:
+    if not plug_ins.used(point, "run"):
+        return None
+    units = _plain(point, unit_frames(point)) if is_rare(point) else units  # its own frames wait for the pilot
+    return FirstFrames(point, units.task, units.frames)
 
 
 def job_of(point: Point, said: set[str], stop: StopSection | None = None) -> Job:
@@ -189,11 +198,16 @@ def job_of(point: Point, said: set[str], stop: StopSection | None = None) -> Job
 
     meta, most = meta_of(point), -(-stop.frames // units.frames) * units.frames if units.whole else stop.frames
     reached = _reached(point, stop, meta)
-    return Job(
+    job = Job(
         identity(point), point.labels, meta, units.frames, most, units.task, reached, prepare, units.piloted, rehearsal
     )
+    return replace(job, witness=_witness(point, units))
 
 
 def jobs(scenario: Scenario) -> list[Job]:
+    return jobs_of(expand(scenario, "run"))
+
+
+def jobs_of(points: list[Point]) -> list[Job]:
     said: set[str] = set()
-    return [job_of(point, said) for point in expand(scenario, "run")]
+    return [job_of(point, said) for point in points]

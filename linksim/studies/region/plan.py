@@ -11,7 +11,9 @@ from linksim.scenario import Point, Scenario, expand
 from linksim.scenario.power_settings import ceiling_of
 from linksim.scenario.weights import region_weights
 from linksim.schemes import layout, scheme_of, specify
+from linksim.studies import plug_ins
 from linksim.studies.cautions import powers_for_sic, swapped_users, unused_slices
+from linksim.studies.first_frames import FirstFrames
 from linksim.studies.region.choice import UNUSED_SOLVER, RegionChoice, choose, cvxpy_weights
 from linksim.studies.region.corners import corners
 from linksim.studies.region.curve import BOUNDS, CAPACITY, RegionCurve, count_ideal
@@ -22,8 +24,12 @@ _WMMSE_SNR = 1e12
 
 
 def jobs(scenario: Scenario) -> list[Job]:
+    return jobs_of(expand(scenario, "region"))
+
+
+def jobs_of(points: list[Point]) -> list[Job]:
     found = []
-    for number, point in enumerate(expand(scenario, "region")):
+    for number, point in enumerate(points):
         choice = choose(point.scenario)
         curves = [_curve(point, *each) for each in choice.computed]
         choice = replace(choice, remarks=[*choice.remarks, *_unused_polyblock(point, curves)])
@@ -124,6 +130,7 @@ def _job(number: int, point: Point, choice: RegionChoice, curve: RegionCurve) ->
     }
     if curve.start:
         meta["start_corners"] = [asdict(corner) for corner in curve.start.corners]
+    title = f"{curve.scheme} {curve.signalling}"
     job = Job(
         identity=curve.identity() | {"channel": point.channel.identity()},
         labels={"scheme": curve.scheme, **point.labels, "signalling": curve.signalling},
@@ -131,5 +138,6 @@ def _job(number: int, point: Point, choice: RegionChoice, curve: RegionCurve) ->
         unit_trials=unit_frames,
         max_trials=region.draws,
         task=task,
+        witness=FirstFrames(point, task, unit_frames, title) if plug_ins.used(point, "region") else None,
     )
     return replace(job, prepare=coded.prepare) if coded else job
