@@ -37,6 +37,10 @@ def _bundled(name: str) -> Path | None:
     return _files().get(name.strip().lower().removesuffix(".toml"))
 
 
+def is_bundled(file: Path) -> bool:
+    return _files().get(file.stem) == file.resolve()
+
+
 def examples() -> dict[str, str]:
     """Each bundled scenario's name, with its first comment line."""
     comments = {

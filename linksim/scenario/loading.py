@@ -12,12 +12,22 @@ from linksim.scenario import bundled, display, limits
 from linksim.scenario.coding_settings import mcs_row
 from linksim.scenario.effects import idle_keys
 from linksim.scenario.fields import nearest, printable, shown, words
-from linksim.scenario.model import SECTIONS, Settings, assemble, check_users, known_key, read_value
+from linksim.scenario.model import (
+    FORMAT,
+    FORMAT_KEY,
+    SECTIONS,
+    Flat,
+    Settings,
+    assemble,
+    check_users,
+    fitted,
+    known_key,
+    read_value,
+)
 from linksim.scenario.paths import find_file
 from linksim.scenario.sweep import NOISE_AXES, RANGE_KEYS, as_range, check_size, curves, read_axis, read_variant_key
 from linksim.scenario.syntax import read_toml
-
-Flat = dict[str, Any]  # by dotted key
+from linksim.scenario.upgrade import is_written_out, upgraded
 
 _MCS, _PAYLOAD, _SPELLED_OUT = "coding.mcs", "coding.payload_bpcu", ("coding.modulation", "coding.rate")
 
@@ -52,9 +62,11 @@ def load(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = Non
     """
     file = bundled.locate(path)
     try:
-        tables, variants = _with_variants_apart(read_toml(file), {})
-        values, sweep = _read(tables)
-        source = {"source_name": file.stem, "base_dir": file.absolute().parent, "variants": variants}
+        values, sweep, source = _parts(read_toml(file), file.stem, file.absolute().parent)
+        if bundled.is_bundled(file):  # it spells out defaults for the reader, and the user typed none of them
+            written = _unchecked(values, sweep, source)
+            defaults = written.typed - written.changed().keys()
+            values = {name: value for name, value in values.items() if name not in defaults}
         if not overrides:
             return _checked(values, sweep, source)
     except InputError as error:
@@ -64,8 +76,20 @@ def load(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = Non
 
 def from_dict(tables: Mapping[str, Any], base_dir: str | os.PathLike[str] = ".", name: str = "scenario") -> Scenario:
     """The inverse of `Scenario.to_dict`. Keys may be left out, and channel.path is relative to `base_dir`."""
+    return _checked(*_parts(tables, name, Path(base_dir).absolute()))
+
+
+def _parts(tables: Mapping[str, Any], name: str, base_dir: Path) -> tuple[Flat, Flat, Flat]:
+    """The plain keys, the swept ones, and the other fields of a scenario."""
     tables, variants = _with_variants_apart(tables, {})
-    return _checked(*_read(tables), {"source_name": name, "base_dir": Path(base_dir).absolute(), "variants": variants})
+    written_as = tables.pop(FORMAT_KEY, None)
+    if written_as is not None and shown(written_as).strip('"') != str(FORMAT):
+        raise InputError(f"{FORMAT_KEY} = {shown(written_as)}: this linksim reads format {FORMAT}. Upgrade linksim.")
+    values, sweep = _read(tables)
+    source = {"source_name": name, "base_dir": base_dir, "variants": variants}
+    if written_as is None and is_written_out(values):
+        values = upgraded(values, _unchecked(values, sweep, source))
+    return values, sweep, source
 
 
 def _with_variants_apart(tables: Mapping[str, Any], known: dict[str, Flat]) -> tuple[Flat, dict[str, Flat]]:
@@ -234,7 +258,8 @@ def _overridden(values: Flat, sweep: Flat, source: Flat, changes: Mapping[str, A
     if path and not find_file(path, source["base_dir"]) and (file := find_file(path)):
         new_values["channel.path"] = str(file.absolute())
     values = {name: value for name, value in values.items() if name not in new_sweep or name == "direction"}
-    values, sweep = values | new_values, sweep | new_sweep
+    users = len(new_values.get("antennas.users", before.antennas.users))
+    values, sweep = fitted(values, len(before.antennas.users), users) | new_values, sweep | new_sweep
 
     while stale := set(idle_keys(_unchecked(values, sweep, source))) - named - set(idle_before):
         values, sweep = ({name: each for name, each in part.items() if name not in stale} for part in (values, sweep))

@@ -4,7 +4,7 @@ import functools
 import itertools
 import re
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from pydantic import Field
 from pydantic.fields import FieldInfo
@@ -23,7 +23,10 @@ from linksim.scenario.sections.report import ReportSection
 from linksim.scenario.sections.study import SamplingSection, StopSection
 from linksim.scenario.spelling import meant
 
+Flat: TypeAlias = dict[str, Any]  # by dotted key
+
 AUTO = "auto"
+FORMAT_KEY, FORMAT = "scenario_format", 2  # tells what `to_dict` writes from what releases without it wrote
 _CANCELLATION = "receiver.cancellation"
 _CANCELLATION_FOLLOWS = ("harq.transmissions", "receiver.passes", "receiver.schedule", "coding.code", "coding.crc_bits")
 
@@ -51,6 +54,7 @@ class Settings(Section):
     region: RegionSection
     sweep: dict[str, tuple[Any, ...]] = Field(default_factory=dict)  # "snr_db" or a dotted key -> its values
     variants: dict[str, dict[str, Any]] = Field(default_factory=dict)  # name -> the dotted keys that it sets
+    typed: frozenset[str] = frozenset()  # of the keys whose default follows direction and users, those that were given
     source_name: str = "scenario"
     base_dir: Path = Path()  # what channel.path is relative to
 
@@ -67,6 +71,14 @@ class Settings(Section):
         """The keys that the sweep or a variant sets."""
         return list(dict.fromkeys([*self.sweep, *(name for keys in self.variants.values() for name in keys)]))
 
+    @property
+    def user_counts(self) -> list[int]:
+        """The numbers of users that its curves have."""
+        name = "antennas.users"
+        in_variants = [keys.get(name, self.antennas.users) for keys in self.variants.values()]
+        lists = self.sweep.get(name) or in_variants or [self.antennas.users]
+        return sorted({len(read_value(name, antennas)) for antennas in lists})
+
     def get(self, name: str) -> Any:
         """The value of a dotted key."""
         value = functools.reduce(getattr, name.split("."), self)
@@ -74,18 +86,20 @@ class Settings(Section):
 
     def changed(self) -> dict[str, Any]:
         """The keys that are not at their defaults, by dotted name."""
-        defaults = {name: field.default for name, field in KEYS.items()} | _implied(self.direction, self.antennas.users)
-        defaults[_CANCELLATION] = _shared_cancellation(self)
-        return {name: value for name in KEYS if (value := self.get(name)) != defaults[name]}
+        defaults = {name: field.default for name, field in KEYS.items()}
+        defaults |= implied(self.direction, len(self.antennas.users)) | {_CANCELLATION: _shared_cancellation(self)}
+        held = self.typed & _off_default_somewhere(self)
+        return {name: value for name in KEYS if (value := self.get(name)) != defaults[name] or name in held}
 
     def to_keep(self) -> dict[str, Any]:
-        """Those, and a cancellation that was named: it must not follow its default when other keys change."""
-        named = self.receiver.cancellation
-        return self.changed() | ({_CANCELLATION: named} if named else {})
+        """Those, and the defaults that were typed, since they hold when other keys change."""
+        named = [*sorted(self.typed), *[_CANCELLATION] * bool(self.receiver.cancellation)]
+        return self.changed() | {name: self.get(name) for name in named}
 
     def to_dict(self) -> dict[str, Any]:
-        """Every key as JSON, with defaults filled in. None means not set."""
-        tables = _nested({name: _plain(self.get(name)) for name in KEYS})
+        """Every key as JSON, with defaults filled in. None means not set, or a default that differs between curves."""
+        follows = dict.fromkeys(_off_default_somewhere(self) - self.typed)
+        tables = _nested({FORMAT_KEY: FORMAT} | {name: _plain(self.get(name)) for name in KEYS} | follows)
         if self.coding.mcs is not None or self.coding.payload_bpcu is not None:
             tables["coding"] |= {"modulation": None, "rate": None}
         if self.variants:
@@ -163,11 +177,32 @@ def read_value(name: str, value: Any, where: str = "") -> Any:
 
 
 @functools.lru_cache(maxsize=64)
-def _implied(direction: str, antennas: tuple[int, ...]) -> dict[str, Any]:
+def implied(direction: str, users: int) -> Flat:
     """The defaults that depend on the direction, or on the number of users."""
-    users = len(antennas)
     defaults = {name: each(users) for name, field in KEYS.items() if (each := declared(field).for_users)}
     return defaults | {"power.tx_dbm": 30.0 if direction == "downlink" else (30.0, *[20.0] * (users - 1))}
+
+
+def _off_default_somewhere(scenario: Settings) -> set[str]:
+    """Of the keys in `implied`, those whose value, if it held for all curves, would not be the default of each."""
+    directions = scenario.sweep.get("direction", [scenario.direction])
+    return {
+        name
+        for direction, users in itertools.product(directions, scenario.user_counts)
+        for name, default in implied(direction, users).items()
+        if _fitted(scenario.get(name), len(scenario.antennas.users), users) != default
+    }
+
+
+def _fitted(value: Any, users_before: int, users: int) -> Any:
+    """A list that gives all users the same value serves any number of them."""
+    return ForAll(value[:1] * users) if isinstance(value, tuple) and value == value[:1] * users_before else value
+
+
+def fitted(values: Flat, users_before: int, users: int) -> Flat:
+    """`values` for another number of users."""
+    per_user = implied("uplink", users).keys() if users != users_before else ()
+    return {name: _fitted(value, users_before, users) if name in per_user else value for name, value in values.items()}
 
 
 def _cancellation_for(transmissions: int, passes: int, schedule: str, code: str, crc_bits: int | None) -> str:
@@ -202,7 +237,7 @@ def _for_users(values: dict[str, Any], users: int) -> dict[str, Any]:
 def check_users(point: Settings) -> None:
     """Refuse a list that does not have one value for each user."""
     users = len(point.antennas.users)
-    for name in _implied(point.direction, point.antennas.users):
+    for name in implied(point.direction, users):
         value = point.get(name)
         given = value.split("-") if name == "scheme.order" else value
         if isinstance(given, list | tuple) and len(given) != users:
@@ -219,24 +254,21 @@ def assemble(kind: type[Kind], values: dict[str, Any], **rest: Any) -> Kind:
     """A scenario from dotted keys whose values have been through `read_value`."""
     if "direction" not in values:
         raise InputError('direction is missing. Put direction = "downlink" or "uplink" above the first section.')
-    antennas = values.get("antennas.users", KEYS["antennas.users"].default)
-    tables = _nested(_implied(values["direction"], antennas) | _for_users(values, len(antennas)))
+    users = len(values.get("antennas.users", KEYS["antennas.users"].default))
+    defaults = implied(values["direction"], users)
+    tables = _nested(defaults | _for_users(values, users) | {"typed": frozenset(defaults.keys() & values)})
     parts: dict[str, Any] = {name: model.model_construct(**tables.get(name, {})) for name, model in SECTIONS.items()}
     return kind.model_construct(**(tables | parts | rest))
 
 
 def with_values(scenario: Kind, values: dict[str, Any]) -> Kind:
-    """A quick, unchecked copy with some dotted keys changed. Defaults follow the direction and the number of users."""
-    antennas = values.get("antennas.users", scenario.antennas.users)
-    before = _implied(scenario.direction, scenario.antennas.users)
-    now, followed = _implied(values.get("direction", scenario.direction), antennas), {}
-    for name in now if now != before else ():
-        value = scenario.get(name)
-        if value == before[name]:
-            followed[name] = now[name]
-        elif isinstance(value, tuple) and value == value[:1] * len(scenario.antennas.users):
-            followed[name] = ForAll(value)
-    tables = _nested(_for_users(followed | values, len(antennas)))
+    """A quick, unchecked copy with some dotted keys changed. Defaults follow, and what was typed holds."""
+    users_before, users = len(scenario.antennas.users), len(values.get("antennas.users", scenario.antennas.users))
+    defaults, followed = implied(values.get("direction", scenario.direction), users), {}
+    if defaults != implied(scenario.direction, users_before):
+        followed = defaults | fitted({name: scenario.get(name) for name in scenario.typed}, users_before, users)
+    typed = scenario.typed | (defaults.keys() & values)
+    tables = _nested(_for_users(followed | values, users) | {"typed": typed})
     parts = {name: getattr(scenario, name).model_copy(update=tables[name]) for name in tables if name in SECTIONS}
     return scenario.model_copy(update=tables | parts)
 

@@ -83,7 +83,7 @@ def _weaker_by_default(point: Settings) -> str:
 
 def _on_the_link(scenario: Settings) -> Iterator[str]:
     points = [point for _, point in curves(scenario)]
-    if "power.tx_dbm" not in (*scenario.changed(), *scenario.varied):
+    if "power.tx_dbm" not in (*scenario.typed, *scenario.varied):
         yield from itertools.islice(filter(None, map(_weaker_by_default, points)), 1)
     parallel = [receiver_of(each) for each in points if each.receiver.schedule == "parallel"]
     if any(each.passes == 1 for each in parallel):

@@ -182,7 +182,7 @@ def test_refusals(keys, message):
         ({"coding": {"modulation": "64qam", "rate": 0.3}}, {"coding.mcs": 4}, {"coding.mcs": 4}),
         ({"coding.mcs": [4, 17]}, {"coding.rate": 0.3}, {"coding": {"modulation": ["qpsk", "64qam"], "rate": 0.3}}),
         ({"coding.mcs": 4}, {"coding.adaptive": True}, {"coding.adaptive": True}),
-        ({"power": {"far_share": 0.9, "tx_dbm": 30}}, {"direction": "uplink"}, {"direction": "uplink"}),
+        ({"power.far_share": 0.9}, {"direction": "uplink"}, {"direction": "uplink"}),
         ({"channel": {"model": "cdl", "profile": "C"}}, {"channel.model": "rayleigh"}, {}),
     ],
 )
