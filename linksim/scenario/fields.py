@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 from linksim.phy.mcs import MODULATIONS
 from linksim.scenario import limits
+from linksim.scenario.ambiguity import MaybeThousands, refuse_thousands
 from linksim.scenario.spelling import meant
 
 Reader: TypeAlias = Callable[[Any], Any]
@@ -16,6 +17,7 @@ Reader: TypeAlias = Callable[[Any], Any]
 _NUMBER = re.compile(r"[+-]?(\d+(_\d+)*\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _SHOWN_CHARACTERS = 80
+_EATEN = re.compile("[\a-\r](?=[a-z])")
 
 
 def shown(value: Any) -> str:
@@ -27,7 +29,7 @@ def shown(value: Any) -> str:
     elif isinstance(value, str):
         text = f'"{value}"'
     elif isinstance(value, float):
-        text = f"{value:.12g}"
+        text = value.text if isinstance(value, MaybeThousands) else f"{value:.12g}"
     elif isinstance(value, int) and value.bit_length() > 256:
         text = "a huge number"
     else:
@@ -68,10 +70,16 @@ def _exact(value: Any) -> Decimal:
     raise ValueError("expected a number, without a unit.")
 
 
-def number(low: float, high: float, *, open_low: bool = False, open_high: bool = False) -> Reader:
-    """A real number in a range. A fraction in quotes, "1/2", is one too."""
+def number(
+    low: float, high: float, *, open_low: bool = False, open_high: bool = False, usual_most: float = 0
+) -> Reader:
+    """A real number in a range. A fraction in quotes, "1/2", is one too.
+
+    A key whose values may well be thousands has `usual_most`, and up to there it refuses the likes of 1.500.
+    """
 
     def read(value: Any) -> float:
+        refuse_thousands(value, usual_most)
         if isinstance(value, str) and value.count("/") == 1:
             top, bottom = (float(_exact(part)) for part in value.split("/"))
             result = top / bottom if bottom else math.inf
@@ -92,6 +100,7 @@ def count(low: int, high: int) -> Reader:
     """A whole number in a range; 1e5 and 4.0 are whole."""
 
     def read(value: Any) -> int:
+        refuse_thousands(value, high)
         result = _exact(value)
         if not low <= result <= high or result != result.to_integral_value():
             raise ValueError(f"must be a whole number from {low} to {high:_}.")
@@ -117,8 +126,16 @@ def text(value: Any) -> str:
 
 
 def words(value: Any) -> str:
-    """Text for display, with each run of white space as one plain space."""
-    return " ".join(text(value).split())
+    """Text for display, with each run of white space as one plain space.
+
+    Between dollar signs, a control character before a letter is a LaTeX command that Python took for an escape.
+    """
+    spelled = re.sub(r"\$[^$]*\$", lambda formula: _EATEN.sub(_with_backslash, formula[0]), text(value))
+    return " ".join(spelled.split())
+
+
+def _with_backslash(control: re.Match[str]) -> str:
+    return "\\" + "abtnvfr"[ord(control[0]) - ord("\a")]
 
 
 def _squeezed(word: str) -> str:

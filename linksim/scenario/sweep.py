@@ -42,6 +42,9 @@ def read_axis(name: str, given: Any) -> tuple[Any, ...]:
             return tuple(dict.fromkeys(map(number(-limits.SNR_DB, limits.SNR_DB), values)))
     except ValueError as error:
         raise InputError(f"sweep.{name} = {shown(given)}: {error}") from None
+    if isinstance(given, dict):  # only the key knows whether an end such as 1.000 is ambiguous
+        for end in (given["from"], given["to"]):
+            read_value(name, end, where="[sweep]: ")
     distinct: dict[Any, Any] = {}
     for each in values:
         value = read_value(name, each, where="[sweep]: ")

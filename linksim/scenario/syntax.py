@@ -1,25 +1,24 @@
 """TOML as people save and type it."""
 
-import codecs
 import re
 import tomllib
 import unicodedata
 from pathlib import Path
 from typing import Any
 
+from charset_normalizer import from_bytes
+
 from linksim.errors import InputError
 from linksim.scenario import limits
+from linksim.scenario.ambiguity import refuse_decimal_commas, typed_float
 from linksim.scenario.fields import printable
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 _FENCE = re.compile(r"^[^\S\n]*(?:```|~~~).*$", re.MULTILINE)
 _DASHES = "\u2010\u2011\u2012\u2013\u2014\u2212"
 _DOUBLE, _SINGLE = "\u201c\u201d\u201e\u201f\u00ab\u00bb", "\u2018\u2019\u201a\u201b"
+# The first group has the escapes that stay. Any other backslash is text, as in $\beta$, $\nu$ and $\tau$.
+_BACKSLASH = re.compile(r'(\\(?:["\\]|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|[nrt](?![a-z])|[ \t]*\n))|\\')
 _TOKEN = re.compile(
     "|".join(
         (
@@ -44,21 +43,12 @@ def read_toml(file: Path) -> dict[str, Any]:
         raise InputError(f"cannot be read: {error.strerror}.") from None
     if len(data) > limits.FILE_BYTES:
         raise InputError(f"larger than {limits.FILE_BYTES:_} bytes, so this is no scenario file.")
-    return parse(_unfenced(_decoded(data)))
-
-
-def _decoded(data: bytes) -> str:
-    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
-    if not encodings and b"\0" in data:
-        encodings = ["utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return re.sub("\r+\n|[\r\x85\u2028\u2029]", "\n", text).replace("\ufeff", "").rstrip("\x1a")
-    raise InputError("not a text file. A scenario is TOML; a channel file goes under channel.path.")
+    # Zero-width spaces would otherwise rank valid UTF-8 behind its garbled reading as Windows-1252.
+    readings = from_bytes(data, cp_isolation=_ENCODINGS, threshold=1, preemptive_behaviour=False)
+    reading = min(readings, key=lambda reading: reading.encoding != "utf_8", default=None)
+    if reading is None or "\0" in (text := str(reading)):
+        raise InputError("not a text file. A scenario is TOML in UTF-8; a channel file goes under channel.path.")
+    return parse(_unfenced(re.sub("\r+\n|[\r\x85\u2028\u2029]", "\n", text).replace("\ufeff", "").rstrip("\x1a")))
 
 
 def _unfenced(text: str) -> str:
@@ -93,6 +83,8 @@ def _mended(token: re.Match[str]) -> str:
     if kind == "path":
         name, _, value = text.partition("=")
         return name.strip() + " = " + re.sub(r'"[^"]*"', _as_typed, value.strip())
+    if kind == "string" and text[0] == '"':
+        return _BACKSLASH.sub(lambda found: found[1] or "\\\\", text)
     if kind == "curly":
         return '"' + text[1:-1].replace("\\", "\\\\").replace('"', '\\"') + '"'
     if kind == "truth":
@@ -109,8 +101,10 @@ def _mended(token: re.Match[str]) -> str:
 
 def parse(text: str) -> dict[str, Any]:
     """TOML, after mending what word processors and other languages put outside its strings."""
+    mended = _TOKEN.sub(_mended, text)
+    refuse_decimal_commas(mended)
     try:
-        return tomllib.loads(_TOKEN.sub(_mended, text))
+        return tomllib.loads(mended, parse_float=typed_float)
     except tomllib.TOMLDecodeError as error:
         raise InputError(_explained(str(error), text.split("\n"))) from None
     except (RecursionError, ValueError):
@@ -125,8 +119,12 @@ def _explained(error: str, lines: list[str]) -> str:
     value = line.partition("=")[2].partition("#")[0].strip()
     if cause.startswith("Cannot"):
         cure = "This is given twice. Keep one."
-    elif re.fullmatch(r"-?\d+(,\d+)+", value):
+    elif re.search(r"(?:^|=\s*)-?[\d.]+,\d|\d,\d+\s*;", value):
         cure = "A comma in a number is ambiguous. Write 0.5 for a decimal, 1000 for a thousand and [4, 4] for a pair."
+    elif re.search(r"(?<![\w.])\d{1,3}(?:(?:\.\d{3}){2,}|(?:[\s'’]\d{3})+)\b", value) and '"' not in value:
+        cure = "Write a number without marks between its thousands, as 100000 or 100_000."
+    elif value.endswith('\\"'):
+        cure = "Text that ends in a backslash needs single quotes."
     elif re.fullmatch(r"-?[\d.]+(:-?[\d.]+){1,2}", value.strip("[]")):
         cure = "A range is written { from = 0, to = 30, step = 2 }."
     elif re.fullmatch(r"-?[\d.]+\s*(dBm?|m|ms|ns|[kMG]Hz|%)", value, re.IGNORECASE):
@@ -146,6 +144,10 @@ def parse_override(argument: str) -> tuple[str, Any]:
     is_text = name.lower() in ("title", "channel.path")
     if is_text and value[0] not in "\"'":
         return name, value
+    try:
+        refuse_decimal_commas(value)
+    except InputError as error:
+        raise InputError(f"--set {printable(name[:80])}{str(error).removeprefix('line 1')}") from None
     quoted = re.sub(
         r"(?<=[\[,])\s*([^\[\],\"'{}\s][^\[\],\"'{}]*)(?=[,\]])", lambda word: f"'{word[1].strip()}'", value
     )

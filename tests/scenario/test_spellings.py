@@ -5,6 +5,7 @@ import unicodedata
 import pytest
 
 from linksim.errors import InputError
+from linksim.report import export
 from linksim.scenario import example_text, examples, limits, load, parse_override
 from linksim.scenario.model import KEYS
 from linksim.scenario.sections.design import scheme_names
@@ -69,6 +70,49 @@ def test_encodings(typed, encoding):
     assert typed(CLEAN.encode(encoding)) == typed(CLEAN)
 
 
+@pytest.mark.parametrize("title", ["«x»", "é", "误码率", "a\u200bb", "±3 dB", "coding: latin-1 é"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le"])
+def test_a_short_file_keeps_its_few_other_characters(typed, title, encoding):
+    assert typed(f'\u200bdirection = "uplink"\ntitle = "{title}"'.encode(encoding)).title == title
+
+
+@pytest.mark.parametrize(
+    ("line", "key", "value"),
+    [
+        ("sweep.snr_db = [0,5,10,15]", "snr_db", (0, 5, 10, 15)),
+        ("sweep.snr_db = [0,5]", "snr_db", (0, 5)),
+        ("sweep.snr_db = [0,2,4, 6,8]", "snr_db", (0, 2, 4, 6, 8)),
+        ("sweep.snr_db = [-10,-5, 0]", "snr_db", (-10, -5, 0)),
+        ("sweep.snr_db = [1.500, 10.000]", "snr_db", (1.5, 10)),
+        ("sweep.antennas.users = [[2,4], [4,4]]", "antennas.users", ((2, 4), (4, 4))),
+        ("sweep.antennas.bs = [4.000, 8.0]", "antennas.bs", (4, 8)),
+        ("sweep.channel.distance_m = [1.125, 250.000]", "channel.distance_m", (1.125, 250)),
+        ('sweep.seed = 1\ntitle = "[0,5, 1,5]"  # [0,5, 1,5]', "seed", (1,)),
+    ],
+)
+def test_numbers_with_one_likely_reading_are_taken(typed, line, key, value):
+    assert typed(f'direction = "uplink"\n{line}').sweep[key] == value
+
+
+@pytest.mark.parametrize("argument", ["snr_db=[0,5, 1,5]", "sweep.seed=[1,000]", "region.draws=5.000"])
+def test_an_ambiguous_override_is_refused(argument):
+    with pytest.raises(InputError, match="ambiguous"):
+        load("uplink-224", dict([parse_override(argument)]))
+
+
+@pytest.mark.parametrize("text", [r"$\beta, \tau, \rho, \nu, \frac{1}{2}$", r"$\alpha\,\upsilon$", r"C:\runs\best"])
+def test_backslashes_in_text_stay_as_typed(typed, text):
+    for written in (f'"{text}"', f"'{text}'", f"“{text}”", '"' + text.replace("\\", "\\\\") + '"'):
+        scenario = typed(f'direction = "uplink"\ntitle = {written}\n[variants.{written}]\nseed = 2')
+        assert scenario.title == text and list(scenario.variants) == [text]
+        assert typed(export.toml(scenario.to_dict())).to_dict() == scenario.to_dict()
+
+
+def test_escapes_that_are_meant_still_work(typed):
+    assert typed('direction = "uplink"\n' + r'title = "\u03b2\t= \"1\"\nFar"').title == 'β = "1" Far'
+    assert load("uplink-224", {"title": "$\beta = \tau$\nand more"}).title == r"$\beta = \tau$ and more"
+
+
 def test_markdown_fence_is_dropped_and_lines_keep_their_numbers(typed):
     fenced = f"Here it is:\n```toml\n{CLEAN}```\nEnjoy.\n"
     assert typed(fenced) == typed(CLEAN)
@@ -92,7 +136,22 @@ def test_text_in_strings_is_left_alone(typed):
         ("100000", "true", "stop.frames = true: expected a number"),
         ("-40", "nan", "noise_dbm = nan"),
         ("0.25", '"1/0"', "coding.rate"),
-        ("[0.25, 0.5]", "[0,25, 0,5]", "coding.rate.*a decimal has a point"),
+        ("[0.25, 0.5]", "[0,25, 0,5]", "line 9, .*a comma in a number is ambiguous"),
+        ("[0.25, 0.5]", "[0,25,0,5]", "coding.rate.*a decimal has a point"),
+        ("100000", "100.000", "stop.frames = 100.000: .*ambiguous. Write 100000 if it marks thousands, else 100"),
+        ("100000", '"2.500"', "stop.frames.*ambiguous. Write 2500"),
+        ("100000", "1.000.000", "without marks between its thousands"),
+        ("100000", "100\u202f000", "without marks between its thousands"),
+        ("100000", "100'000", "without marks between its thousands"),
+        ("noise_dbm = -40", "distance_m = [1.200, 50]", "distance_m.*ambiguous. Write 1200"),
+        ("gap = true", "[sweep]\nstop.errors = { from = 1.000, to = 3.000, step = 1.000 }", "errors = 1.000: .*ambig"),
+        ("gap = true", "[variants.long]\ncoding.symbols = 2.000", "symbols = 2.000: .*ambiguous"),
+        ("gap = true", "[sweep]\nsnr_db = [-1,5, 0, 1,5]", "line 16, .*comma in a number"),
+        ("gap = true", "[sweep]\nsnr_db = [\n  2,5,  # low\n  7,5,\n]", "line 16, .*comma in a number"),
+        ("gap = true", "[sweep]\nsnr_db = [2,5,7,5,12,5]", "comma in a number"),
+        ("gap = true", "[sweep]\nsnr_db = [2,5; 7,5]", "comma in a number"),
+        ("gap = true", "[sweep]\nsnr_db = { from = 0, to = 3, step = 0,5 }", "comma in a number"),
+        ("gap = true", "[sweep]\nstop.errors = [1,000]", "comma in a number"),
         ('"downlink"', "downlink", 'needs quotes: "downlink"'),
         ('"downlink"', '"donwlink"', 'direction.*Did you mean "downlink"'),
         ("16qam", "32qam", "coding.modulation.*one of bpsk"),

@@ -38,7 +38,7 @@ class ChannelSection(Section):
     )
     distance_m: tuple[float, ...] = user_key(
         (250.0, 50.0),
-        per_user(number(1e-3, 1e9)),
+        per_user(number(1e-3, 1e9, usual_most=20_000)),
         "Each user's distance from the base station. Default: evenly spaced from 250 m to 50 m.",
         needs.by_distance,
         for_users=lambda users: tuple(np.linspace(250, 50, users).round(9).tolist()),
@@ -111,7 +111,9 @@ class ChannelSection(Section):
         "`tdl`, `cdl`: the profile of TR 38.901, `A` to `E`. `D` and `E` have a line of sight.",
         needs.ofdm,
     )
-    delay_spread_ns: float = key(100.0, number(0, 1e6), "`tdl`, `cdl`: the RMS delay spread.", needs.ofdm)
+    delay_spread_ns: float = key(
+        100.0, number(0, 1e6, usual_most=20_000), "`tdl`, `cdl`: the RMS delay spread.", needs.ofdm
+    )
     subcarriers: int = key(
         12, count(1, limits.FADES), "`tdl`, `cdl`: the number of subcarriers that a codeword spans.", needs.ofdm
     )
