@@ -67,5 +67,6 @@ class PowerRule:
     solver: SolverName = "batched"
     tolerance_bpcu: float = 0.01  # polyblock: the gap at which it stops
     common_share: float = 0.5  # fixed: the part of the budget that common streams take
+    common_optional: bool = False  # fixed, adaptive codes: they take nothing on draws where that carries more
     ceiling: Ceiling | None = None  # what a scheme that optimises its beams takes a stream to carry
     registered: Allocator | None = None  # a user's allocator travels with the rule

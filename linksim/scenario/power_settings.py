@@ -63,8 +63,13 @@ def rule_of(point: Settings, spec: schemes.SchemeSpec, coding: FixedCoding | Ada
 def _fixed(point: Settings, layout: Layout, coding: FixedCoding | AdaptiveCoding) -> PowerRule:
     if point.direction == "uplink":
         return PowerRule("fixed")
-    common_share = point.power.common_share if COMMON in layout.stream_user else PowerRule.common_share
-    return PowerRule("fixed", far_share=point.power.far_share, common_share=common_share)
+    rule = PowerRule("fixed", far_share=point.power.far_share)
+    if COMMON not in layout.stream_user:
+        return rule
+    if point.power.common_share is not None:
+        return replace(rule, common_share=point.power.common_share)
+    all_have_private = set(layout.stream_user) > {receiver.number for receiver in layout.receivers}
+    return replace(rule, common_optional=isinstance(coding, AdaptiveCoding) and all_have_private)
 
 
 def _optimal(point: Settings, layout: Layout, coding: FixedCoding | AdaptiveCoding) -> PowerRule:

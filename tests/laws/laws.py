@@ -236,7 +236,7 @@ def rsma_is_not_behind_sdma(trial):
         rsma, sdma = trial.run().users, trial.run({"scheme.name": "sdma"}).users
         if rsma.bler_low.max() > sdma.bler_high.max() and not sdma.off.any():
             yield f"BLER {rsma.bler.tolist()}, and {sdma.bler.tolist()} under sdma"
-    elif trial.scenario.coding.adaptive and trial.has("power.allocation", "optimal"):
+    elif trial.scenario.coding.adaptive and trial.has("power.allocation", "optimal", "fixed"):
         rsma, sdma = (trial.weighted(trial.run({"scheme.name": name})) for name in ("rsma", "sdma"))
         if trial.falls(sdma, rsma):
             yield f"goodput {rsma:.2f}, and {sdma:.2f} under sdma"

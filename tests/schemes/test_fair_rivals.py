@@ -178,6 +178,16 @@ def test_rsma_is_never_behind_sdma():
     assert empty.block_errors.tolist() == sdma.block_errors.tolist()
 
 
+def test_adaptive_rsma_spends_no_fixed_share_on_a_common_stream_that_does_not_pay():
+    def goodput_bpcu(name, **keys):
+        adaptive = {"coding__adaptive": True, "coding__symbols": 128, "channel__distance_m": [100, 100]}
+        return users_at(10, 400, keys_of((1, 1, 2), scheme__name=name, **adaptive, **keys)).goodput_bpcu.sum()
+
+    sdma = goodput_bpcu("sdma")
+    assert goodput_bpcu("rsma") > 0.97 * sdma  # each loses about 4% ± 0.7% of its blocks
+    assert goodput_bpcu("rsma", power__common_share=0.5) < 0.93 * sdma
+
+
 def test_every_user_with_a_payload_gets_a_stream():
     users = users_at(20, 64, for_payload("rzf", (1, 1, 1, 2), [0.3, 0.3, 0.3]))
     assert users.streams.tolist() == [1, 1, 1] and not users.off.any()

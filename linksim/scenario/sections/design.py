@@ -170,10 +170,11 @@ class PowerSection(Section):
         one_of("power.allocation", "fixed"),
         region=never,
     )
-    common_share: float = key(
-        0.5,
+    common_share: float | None = key(
+        None,
         _share,
-        "`fixed`: the share of the total power that goes to the common streams.",
+        "`fixed`: the share of the total power that goes to the common streams. By default 0.5; with adaptive codes, "
+        "`rsma` gives them nothing on the draws where that carries more.",
         design_needs.common_streams,
         design_needs.powers_left_open,
         one_of("power.allocation", "fixed"),
