@@ -24,6 +24,7 @@ AGEING: dict[str, dict[str, Any]] = {
     "one antenna, 10 dB": {"antennas.users": [1], "antennas.bs": 1, "sweep.snr_db": [10]},
     "(4,4,6) downlink": {},
     "(4,4,6) uplink, optimal": {"direction": "uplink", "power.allocation": "optimal"},
+    "(2,2,4), target 0.01": SMALL | {"coding.target_bler": 0.01},
     "(2,2,4) rician, target 0.01": SMALL | {"channel.model": "rician", "coding.target_bler": 0.01},
     "(2,2,4) tdl": SMALL | BAND | {"channel.model": "tdl"},
     "(2,2,4) cdl, one design": SMALL | BAND | {"channel.model": "cdl", "channel.subcarriers_per_design": 4},
@@ -41,7 +42,7 @@ ERRING: dict[str, dict[str, Any]] = {
 def _users(keys: dict[str, Any], frames: int) -> pd.DataFrame:
     usual = {"direction": "downlink", "coding.adaptive": True, "coding.target_bler": 0.1, "sweep.snr_db": [20]}
     keys = usual | keys | {"stop.frames": frames, "stop.errors": frames + 1}
-    users = linksim.run(keys, progress=False, workers=1 if frames < FRAMES else None).users
+    users = linksim.run(keys, progress=False, workers=1).users
     target = users.get("coding.target_bler", keys["coding.target_bler"])
     return users.assign(ratio=users["bler"] / target, misses=users["bler_low"] > target)
 

@@ -166,7 +166,8 @@ def adapt(link: Link, ladder: Ladder, csi: Csi) -> tuple[Adapted, Ints]:
     selected = select_streams(forecast) if selects else start.precoding.powers
     if link.backoff:
         design, powers = None, safe_powers(forecast, selected)
-        rungs = highest(forecast.margins(powers) >= link.backoff.mcs_margins[:, None])
+        sizes, exponent = link.backoff.mcs_margins
+        rungs = highest(forecast.margins(powers, [exponent])[0] >= sizes[:, None])
     else:
         gains, live = _movable(forecast, selected) if selects else (_gains(link, start), start.precoding.has_beam)
         design = at_receivers(powers := _moved(link, ladder, gains, selected, live))

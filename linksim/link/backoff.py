@@ -3,21 +3,39 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
 
 from linksim.arrays import Complex, Real
 from linksim.csi import Channel, Csi
 
+_RAYLEIGH_MEAN, _RAYLEIGH_DEVIATION = -0.5772, math.pi / math.sqrt(6)  # of the log power, which is Gumbel distributed
+
+
+class Margins(NamedTuple):
+    """How far to stay below the mean of each stream's log SINR, given the CSIT."""
+
+    sizes: Real  # (stream,) in units of `spread`
+    exponent: float = 1.0
+
+
+def spread(deviation: Real, exponent: float) -> Real:
+    """From a frame's own standard deviation of the log SINR at the `exponent` 1, to that of a Rayleigh fade at 0.
+
+    Where the CSIT says little, frames differ in their deviation mostly by the chance of the samples.
+    """
+    return np.asarray(deviation**exponent * _RAYLEIGH_DEVIATION ** (1 - exponent))
+
 
 @dataclass(frozen=True, eq=False)
 class Backoff:
-    """Margins count in standard deviations of a stream's log SINR, given the CSIT."""
-
     # Per user (sample, fade, M_k, N): how far the true channel and the CSIR lay from the CSIT in some other frames
     true_offsets: tuple[Complex, ...]
     rx_offsets: tuple[Complex, ...]
     fades_per_design: int
-    power_margins: Real  # (stream,) with which streams and powers are chosen
-    mcs_margins: Real  # (stream,) with which the MCS is
+    power_margins: Margins  # with which streams and powers are chosen
+    mcs_margins: Margins  # with which the MCS is
 
     @property
     def samples(self) -> int:
@@ -38,6 +56,5 @@ class Backoff:
 
 
 def rayleigh_margin(outage: float) -> float:
-    """The margin below which a Rayleigh fade falls that often. Its log power has a Gumbel distribution."""
-    mean, deviation = -0.5772, math.pi / math.sqrt(6)
-    return max(0.0, (mean - math.log(-math.log1p(-outage))) / deviation)
+    """The margin below which a Rayleigh fade falls that often."""
+    return max(0.0, (_RAYLEIGH_MEAN - math.log(-math.log1p(-outage))) / _RAYLEIGH_DEVIATION)

@@ -1,5 +1,6 @@
 """The SINR that a transmitter can count on, from a few channels that may lie behind its CSIT."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,6 +10,7 @@ from linksim import schemes
 from linksim.arrays import Ints, Real
 from linksim.csi import Csi
 from linksim.design import Design, Gains, Precoding, weakest_stage
+from linksim.link.backoff import spread
 from linksim.link.effective import effective_sinr
 from linksim.link.ladder import Ladder
 from linksim.link.spec import Link
@@ -97,12 +99,13 @@ class Forecast:
         signal, interference = sum(gains.signal for gains in sampled), sum(gains.interference for gains in sampled)
         mean = Gains(layout, np.divide(signal, len(sampled)), np.divide(interference, len(sampled)))
         logs = np.log([rough_sinr(self.link, gains.sinr(tried)) for gains in sampled])
-        safe = logs.mean(axis=0) - backoff.power_margins[layout.stage_stream] * logs.std(axis=0, ddof=1)
+        sizes, exponent = backoff.power_margins
+        safe = logs.mean(axis=0) - sizes[layout.stage_stream] * spread(logs.std(axis=0, ddof=1), exponent)
         scale = np.exp(safe) / rough_sinr(self.link, mean.sinr(tried))
         return replace(mean, signal=mean.signal * np.repeat(scale, self.link.fades, axis=0))
 
-    def margins(self, powers: Real) -> Real:
-        """(frame, stream, rung) by how many standard deviations the stream's log SINR is above each threshold."""
+    def margins(self, powers: Real, exponents: Sequence[float]) -> Real:
+        """(exponent, frame, stream, rung) by how many times its `spread` the log SINR is above each threshold."""
         link, ladder, layout = self.link, self.ladder, schemes.layout(self.link.scheme)
         assert link.backoff
         logs = [log_effective_sinr(link, ladder, gains.sinr(powers)) for gains in self.few_gains(powers)]
@@ -111,7 +114,8 @@ class Forecast:
             logs.append(log_effective_sinr(link, ladder, gains.sinr(powers)))
         slots = layout.stream_slot[layout.stage_stream]
         mean, deviation = (on_rungs(ladder, moment, slots) for moment in (np.mean(logs, 0), np.std(logs, 0) + 1e-12))
-        return weakest_stage(layout, (mean - np.log(ladder.needs[slots].T)) / deviation).mT
+        above = mean - np.log(ladder.needs[slots].T)
+        return np.array([weakest_stage(layout, above / spread(deviation, each)).mT for each in exponents])
 
 
 def rough_sinr(link: Link, sinr: Real) -> Real:

@@ -13,11 +13,11 @@ from linksim import schemes
 from linksim.arrays import Complex, Mask, Real
 from linksim.channels.spec import ChannelSpec
 from linksim.csi import Channel, Csi
-from linksim.design import Snr
+from linksim.design import Snr, per_user
 from linksim.layout import Layout
 from linksim.link.adaptation import highest, safe_powers
 from linksim.link.air import OFF
-from linksim.link.backoff import Backoff, rayleigh_margin
+from linksim.link.backoff import Backoff, Margins, rayleigh_margin
 from linksim.link.forecast import Forecast, log_effective_sinr, on_rungs, real_gains
 from linksim.link.frames import batch_frames, split
 from linksim.link.ladder import Ladder
@@ -25,6 +25,7 @@ from linksim.link.spec import Link
 from linksim.link.stream_selection import select_streams
 from linksim.phy.thresholds import threshold_db
 from linksim.power.allocators import allocator_of
+from linksim.power.objective import user_weights
 
 _PROBE_SEED = 1 << 64  # beyond the seeds of runs
 _SAMPLES, _SAMPLES_OVER_FADES = 32, 16
@@ -34,6 +35,9 @@ _SEARCH_COST = 4  # a scheme that searches for its beams gets so many times fewe
 _FEWEST_ERRORS = 10  # a probe that allows a user fewer cannot tell a margin
 _CONFIDENCE = 2.0  # standard errors of the probe's BLER
 _MARGINS = np.append(0.0, np.geomspace(0.3, 1000.0, 140))
+_EXPONENTS = (1.0, 0.5, 0.0)  # for the MCS: see `spread`
+# For streams and powers: times the margin of a Rayleigh fade, and the exponent. Larger margins leave fewer streams.
+_WARINESS = [(factor, exponent) for exponent in (1.0, 0.5) for factor in (1, 2, 4)]
 _WATERFALL = np.array([0.95, 0.7, 0.4, 0.2, 0.1, 0.03, 0.01, 1e-3, 1e-4, 1e-6, 1e-9])
 
 
@@ -53,20 +57,47 @@ def calibrated(link: Link, channel: ChannelSpec, pilot_snr: Snr | None = None) -
     layout, samples = schemes.layout(link.scheme), drawn(0, _SAMPLES if link.fades == 1 else _SAMPLES_OVER_FADES)
     size, usual = channel.knowledge.fades_per_design, np.full(len(layout.streams), rayleigh_margin(ladder.stage_bler))
     offsets = (_offsets(view, samples, link.fades, size > 1) for view in (samples.true, samples.rx))
-    backoff = Backoff(next(offsets), next(offsets), size, usual, usual)
+    backoff = Backoff(next(offsets), next(offsets), size, Margins(usual), Margins(usual))
     searches = schemes.scheme_of(link.scheme).optimise and allocator_of(link.rule).maximises_rate
     most = _MOST_PROBE_WORK // (len(layout.streams) * link.fades * (_SEARCH_COST if searches else 1))
     frames = max(_LEAST_PROBE_FRAMES, min(round(_PROBE_ERRORS / ladder.target_bler), most))
 
-    # A short first round finds the streams that are far worse than forecast, so that they get no power.
-    first = _probed(replace(link, backoff=backoff), ladder, drawn(1, frames // 4))
-    backoff = replace(backoff, power_margins=_raised(layout, ladder, first, usual, 0.0))
-    probe = _probed(replace(link, backoff=backoff), ladder, drawn(2, frames))
+    def probed(power_margins: Margins, csi: Csi) -> list[_Probe]:
+        return _probed(replace(link, backoff=replace(backoff, power_margins=power_margins)), ladder, csi)
+
+    # A short first round finds how warily to choose streams and powers. It then raises the margins of the streams that
+    # are far worse than forecast, so that they get no power.
+    options = [Margins(factor * usual, exponent) for factor, exponent in _WARINESS]
+    few = drawn(1, frames // len(options))
+    first = [probed(option, few)[_EXPONENTS.index(option.exponent)] for option in options]
+    sizes = [_raised(layout, ladder, probe, np.zeros_like(usual), _CONFIDENCE) for probe in first]
+    chosen = _best(link, ladder, first, sizes)
+    for_powers = options[chosen]._replace(sizes=_raised(layout, ladder, first[chosen], options[chosen].sizes, 0.0))
+
+    second = probed(for_powers, drawn(2, frames))
+    sizes = [_least(layout, ladder, probe, usual) for probe in second]
+    chosen = _best(link, ladder, second, sizes)
+    for_mcs = Margins(sizes[chosen], _EXPONENTS[chosen])
+    return replace(link, backoff=replace(backoff, power_margins=for_powers, mcs_margins=for_mcs))
+
+
+def _best(link: Link, ladder: Ladder, probes: list[_Probe], sizes: list[Real]) -> int:
+    """The probe that sends most at its margins: weighted if the rule maximises that, and else proportionally fair."""
+    layout = schemes.layout(link.scheme)
+    rungs = np.array([highest(probe.margins >= each[:, None]) for probe, each in zip(probes, sizes, strict=True)])
+    bits = per_user(layout, (ladder.payload_bits[layout.stream_slot, rungs] * (rungs != OFF)).mean(axis=1))
+    if allocator_of(link.rule).maximises_rate:
+        return int((bits @ user_weights(layout, link.rule.weight)).argmax())
+    return int(np.log1p(bits).sum(axis=1).argmax())
+
+
+def _least(layout: Layout, ladder: Ladder, probe: _Probe, usual: Real) -> Real:
+    """(stream,) margins that meet the target, and at least the `usual` ones where the probe is too short to tell."""
     found = _raised(layout, ladder, probe, np.zeros_like(usual), _CONFIDENCE)
     sent = (highest(probe.margins >= found[:, None]) != OFF).sum(axis=0) @ (layout.stream_shares > 0)
     if (unsure := _reaching(layout, sent * ladder.target_bler < _FEWEST_ERRORS) & (found < usual)).any():
-        found = _raised(layout, ladder, probe, np.where(unsure, usual, found), _CONFIDENCE)
-    return replace(link, backoff=replace(backoff, mcs_margins=found))
+        return _raised(layout, ladder, probe, np.where(unsure, usual, found), _CONFIDENCE)
+    return found
 
 
 def _offsets(view: Channel, csi: Csi, fades: int, grouped: bool) -> tuple[Complex, ...]:
@@ -78,7 +109,8 @@ def _offsets(view: Channel, csi: Csi, fades: int, grouped: bool) -> tuple[Comple
     return tuple(found)
 
 
-def _probed(link: Link, ladder: Ladder, csi: Csi) -> _Probe:
+def _probed(link: Link, ladder: Ladder, csi: Csi) -> list[_Probe]:
+    """One for each exponent."""
     layout, margins, logs = schemes.layout(link.scheme), [], []
     for part in split(range(csi.true.draws // link.fades), batch_frames(link)):
         draws = csi.take(slice(part.start * link.fades, part.stop * link.fades))
@@ -86,7 +118,7 @@ def _probed(link: Link, ladder: Ladder, csi: Csi) -> _Probe:
         forecast = Forecast(link, ladder, start, draws)
         powers = safe_powers(forecast, select_streams(forecast))
         design = schemes.receive(link.scheme, replace(start, powers=powers), draws.rx, link.snr)
-        margins.append(forecast.margins(powers))
+        margins.append(forecast.margins(powers, _EXPONENTS))
         logs.append(log_effective_sinr(link, ladder, real_gains(link, ladder, design, draws).sinr(powers)))
     slots = layout.stream_slot[layout.stage_stream]
     sinr_db = on_rungs(ladder, np.concatenate(logs, axis=1), slots).mT * 10 / np.log(10)
@@ -97,7 +129,7 @@ def _probed(link: Link, ladder: Ladder, csi: Csi) -> _Probe:
         known = needed_db < np.inf
         logs_of_bler = np.interp(sinr_db[:, stages, rung], needed_db[known], np.log(_WATERFALL[known]), left=0.0)
         bler[:, stages, rung] = np.exp(logs_of_bler)
-    return _Probe(np.concatenate(margins), bler)
+    return [_Probe(each, bler) for each in np.concatenate(margins, axis=1)]
 
 
 def _reaching(layout: Layout, users: Mask) -> Mask:

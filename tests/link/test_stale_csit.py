@@ -85,3 +85,17 @@ def test_a_coded_region_ages_as_the_link_does():
     found = linksim.region({**ADAPTIVE, **keys, "coding.adaptive": False, "region": region}, workers=1).weighted
     alone = users_of(keys | SISO, 2000)
     assert found.weighted_bpcu.item() == pytest.approx(alone.goodput_bpcu.item(), rel=0.15)
+
+
+def test_a_little_csit_is_no_worse_than_none():
+    """The forecast then differs from frame to frame mostly by the chance of its samples."""
+    keys = SISO | MOVING | {"sweep.csi.tx_age_ms": [1.8, UNCORRELATED_MS], "sweep.snr_db": [14]}
+    little, none = users_of(keys, 4000).goodput_bpcu
+    assert little > 0.95 * none
+
+
+def test_without_csit_two_users_get_what_one_stream_each_would_bring():
+    keys = MOVING | BAND | {"csi.tx_age_ms": UNCORRELATED_MS, "channel.model": "tdl"}
+    keys |= {"antennas.users": [2, 2], "antennas.bs": 4}
+    left_open, one_each = (users_of(keys | more, 400).goodput_bpcu.sum() for more in ({}, {"scheme.streams": 1}))
+    assert left_open > 0.8 * one_each
