@@ -6,11 +6,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from linksim.channels.contents import Kind
 from linksim.csi import Antennas
 
 AXES = ("draws", "user_index", "user", "bs", "subcarriers", "re_im", "first")
 NUMPY_ORDER, MATLAB_ORDER = ("draws", "user", "bs"), ("user", "bs", "draws")
 
+Names: TypeAlias = str | tuple[str, ...]  # of arrays: one for all users, or one each
 Shape: TypeAlias = tuple[int, ...]
 Order: TypeAlias = tuple[str, ...]  # names from AXES
 
@@ -20,7 +22,8 @@ class Request:
     """What a scenario says of its file."""
 
     antennas: Antennas
-    variables: str | tuple[str, ...] | None = None  # one for all users, or one each. None: not named
+    variables: Names | None = None  # None: not named
+    imaginary: Names | None = None
     axes: Order | None = None
     pick: tuple[int, ...] | None = None  # from 1
     subcarrier_step: int = 1
@@ -38,7 +41,7 @@ class Needs:
     antennas: Antennas
     entries: tuple[int, ...] | None  # the least length of each one's user_index; None: exactly `index_length`
     index_length: int
-    from_matlab: bool
+    kinds: tuple[Kind, ...]  # of each one's file
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,20 @@ class Reading:
         """Whether all users have as many draws and subcarriers."""
         users = range(1, len(self.axes) + 1)
         return len({(self.length("draws", user), self.length("subcarriers", user)) for user in users}) == 1
+
+    def subcarriers(self, step: int) -> int:
+        """How many are read."""
+        return -(-self.length("subcarriers") // step)
+
+    def entries(self, step: int) -> int:
+        """How many are read, of all users."""
+        matrices = sum(self.length("user", user) for user in range(1, len(self.axes) + 1)) * self.length("bs")
+        return self.length("draws") * self.subcarriers(step) * matrices
+
+    def share(self) -> str:
+        """A clause on what the axes named "first" leave of the arrays. Empty without them."""
+        entries = math.prod(length for name, length in self.axes[0] if name == "first")
+        return f", which is 1/{entries:,} of the data" * (entries > 1)
 
 
 def long_axes(shape: Shape) -> Shape:
@@ -102,7 +119,7 @@ def _named(needs: Needs, user: int, order: Order, spare_axes: bool) -> tuple[tup
         ways = [tuple(zip(names, shape, strict=True)) for names in itertools.combinations(order, len(shape))]
         found = [tuple(axis for axis in way if axis[1] > 1) for way in ways if fits(dict(way))]
         # MATLAB drops the last axes if they have length 1.
-        if len(set(found)) == 1 or (found and needs.from_matlab and shape is whole and fits(dict(ways[0]))):
+        if len(set(found)) == 1 or (found and needs.kinds[user] == "matlab" and shape is whole and fits(dict(ways[0]))):
             return found[0]
     return None
 
@@ -125,11 +142,13 @@ def is_usual(order: Order) -> bool:
     return is_within(names, NUMPY_ORDER) or is_within(names, MATLAB_ORDER)
 
 
-def possible(needs: Needs, names: Sequence[str]) -> Iterator[tuple[Order, Antennas]]:
-    """Every way to give `names` to the axes, with the antennas that it would mean."""
+def possible(needs: Needs, real: bool) -> Iterator[tuple[Order, Antennas]]:
+    """Every way to name the axes, with the antennas that it would mean."""
     shapes, longest = needs.shapes, fullest(needs)
+    names = [*AXES[:5], *["re_im"] * real, *["first"] * min(2, len(longest) - 3)]
     for order in dict.fromkeys(itertools.permutations(names, len(longest))):
         lengths = dict(zip(order, longest, strict=True))
-        rest = math.prod(longest) // lengths.get("user", 1)
-        if not any(math.prod(shape) % rest for shape in shapes):
+        index, rest = lengths.get("user_index", 1), math.prod(longest) // lengths.get("user", 1)
+        has_users = index >= max(needs.entries) if needs.entries else index == needs.index_length
+        if has_users and lengths.get("re_im", 2) == 2 and not any(math.prod(shape) % rest for shape in shapes):
             yield order, Antennas(*(math.prod(shape) // rest for shape in shapes), lengths.get("bs", 1))

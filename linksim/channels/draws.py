@@ -3,6 +3,7 @@
 import hashlib
 import io
 import math
+import shutil
 import tempfile
 import threading
 import weakref
@@ -15,10 +16,21 @@ from linksim.arrays import Array, Complex, Ints
 from linksim.channels.phases import in_phase
 from linksim.errors import InputError
 
+MAX_ENTRIES = 1_000_000_000  # that are read for all users together: 16 GB in double precision
 PIECE_ENTRIES = 1 << 21
 _BUFFER_BYTES = 256  # draws are read here and there, so reading ahead is wasted
 _LARGEST_ENTRY = 1e10
 _DIGITS = 12  # of a measured power, so that it does not depend on the order of a sum
+
+
+def check_room(size: int) -> None:
+    """Refuse a temporary file of `size` bytes before it is begun."""
+    folder = tempfile.gettempdir()
+    if size > (free := shutil.disk_usage(folder).free):
+        raise InputError(
+            f"needs {size / 1e9:.3g} GB in {folder}, which has {free / 1e9:.3g} GB free. "
+            "Set TMPDIR to a folder with room."
+        )
 
 
 class OnDisk:

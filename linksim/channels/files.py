@@ -8,13 +8,12 @@ import numpy as np
 
 from linksim.arrays import Array
 from linksim.channels import axes, draws
-from linksim.channels.advice import Bounds, advice, entries_read, extent, share_read, subcarriers_read
+from linksim.channels.advice import Bounds, advice
 from linksim.channels.axes import MATLAB_ORDER, NUMPY_ORDER, Reading, Request
-from linksim.channels.formats import MAX_ENTRIES
-from linksim.channels.formats.contents import Contents, Numbers
-from linksim.channels.formats.raw import check_room
+from linksim.channels.contents import Numbers, joined
+from linksim.channels.doubts import as_from_h5write, doubts
 from linksim.channels.recorded import Recorded
-from linksim.channels.selection import Misfit, Selection, select
+from linksim.channels.selection import Files, Misfit, Selection, select
 from linksim.errors import InputError
 
 MEMORY_BYTES = 1 << 26  # of all users' draws; more stay on disk
@@ -30,60 +29,55 @@ class Unreadable(InputError):
         self.lines = lines
 
 
-def read_channels(source: str, contents: Contents, request: Request, bounds: Bounds) -> Recorded:
-    """`source` names the contents in notes. All sizes are checked before an array is read."""
+def read_channels(source: str, files: Files, request: Request, bounds: Bounds) -> Recorded:
+    """`source` names the files in notes. All sizes are checked before a draw is taken."""
     try:
-        selection = select(contents, request)
+        selection = select(files, request)
         reading, remarks = _reading(source, selection, request)
     except Misfit as misfit:
-        lines = advice(contents, request, bounds)
+        lines = advice(files, request, bounds)
         cure = "" if lines else f" Save one array a user, (draws, M, N), with M and N of at most {bounds.antennas}."
-        raise Unreadable([f"{misfit} {contents.listing()}{cure}", *lines]) from None
-    if request.variables and isinstance(contents.root, Numbers):
-        remarks += (f"{source} holds one array without a name, so channel.variables is not needed.",)
-    _check_sizes(contents, reading, request, bounds)
+        raise Unreadable([f"{misfit} {_listing(files)}{cure}", *lines]) from None
+    remarks += doubts(source, files, selection, reading, request)
+    if request.variables and all(isinstance(each.root, Numbers) for each in files):
+        remarks.append(f"{source} holds one array without a name, so channel.variables is not needed.")
+    _check_sizes(files, reading, request, bounds)
     h = _collected(selection, reading, request)
     names = selection.names
     if selection.needs.entries:
         names = tuple(f"entry {entry} of {name}" for name, entry in zip(names, selection.entries, strict=True))
     how = ", ".join(dict.fromkeys(names)) + (f", read as {json.dumps(reading.order)}" if reading.order else "")
-    how += share_read(reading)
-    return Recorded.of(source, h, remarks, subcarriers_read(reading, request), how)
+    return Recorded.of(source, h, tuple(remarks), reading.subcarriers(request.subcarrier_step), how + reading.share())
 
 
-def _reading(source: str, selection: Selection, request: Request) -> tuple[Reading, tuple[str, ...]]:
+def _listing(files: Files) -> str:
+    return " ".join(f"{each.name if len(files) > 1 else 'It'} holds {each.listing()}." for each in files)
+
+
+def _reading(source: str, selection: Selection, request: Request) -> tuple[Reading, list[str]]:
     needs = selection.needs
     found = list(filter(None, [axes.named(needs, request.axes)])) if request.axes else axes.inferred(needs)
     if not found:
         raise Misfit(_no_fit(request, needs))
-    first, remarks = found[0], []
+    first = found[0]
     for user, name in enumerate(selection.names, 1):
         for axis in ("draws", "subcarriers"):
             if (own := first.length(axis, user)) != first.length(axis):
                 raise Misfit(f"{selection.names[0]} has {first.length(axis)} {axis} and {name} has {own}.")
-    if len(found) > 1 and not _all_alike(selection, found, request):
-        usual = [axes.named(needs, order, spare_axes=False) for order in (NUMPY_ORDER, MATLAB_ORDER)]
-        if needs.from_matlab or found != usual:
-            raise Misfit(
-                "its shapes fit more than one order, so channel.axes must say which. "
-                '"user" is a user\'s antennas, and "user_index" tells the users apart.'
-            )
-        remarks.append(
-            f"{source} was read as (draws, M, N), but its shapes fit (M, N, draws) too. "
-            f"Set channel.axes = {json.dumps(MATLAB_ORDER)} or {json.dumps(NUMPY_ORDER)}."
+    if request.imaginary and not request.axes and as_from_h5write(needs, first):
+        raise Misfit("its shapes also fit in reverse, as MATLAB's h5write stores them, so channel.axes must say which.")
+    if len(found) == 1 or _all_alike(selection, found, request):
+        return first, []
+    usual = [axes.named(needs, order, spare_axes=False) for order in (NUMPY_ORDER, MATLAB_ORDER)]
+    if "matlab" in needs.kinds or found != usual:
+        raise Misfit(
+            "its shapes fit more than one order, so channel.axes must say which. "
+            '"user" is a user\'s antennas, and "user_index" tells the users apart.'
         )
-    elif not request.axes and needs.entries and "draws" in first.order:
-        band = ["subcarriers" if name == "draws" else name for name in first.order]
-        remarks.append(
-            f"The axis of length {first.length('draws'):,} in {source} was taken for the draws. Set channel.axes = "
-            f"{json.dumps(first.order)} to confirm that, or {json.dumps(band)} if it holds subcarriers."
-        )
-    elif not request.axes and not axes.is_usual(first.order):
-        remarks.append(
-            f"Going by [antennas], {source} was read as {extent(first.length('draws'), 1)} in an unusual order. "
-            f"Set channel.axes = {json.dumps(first.order)} to confirm it."
-        )
-    return first, tuple(remarks)
+    return first, [
+        f"{source} was read as (draws, M, N), but its shapes fit (M, N, draws) too. "
+        f"Set channel.axes = {json.dumps(NUMPY_ORDER)} or {json.dumps(MATLAB_ORDER)}."
+    ]
 
 
 def _no_fit(request: Request, needs: axes.Needs) -> str:
@@ -92,7 +86,8 @@ def _no_fit(request: Request, needs: axes.Needs) -> str:
             return f"channel.pick asks for entry {entry:,}, and no axis is that long."
     keys = f"antennas.users = {list(request.antennas.users)} and antennas.bs = {request.antennas.bs}"
     if request.axes:
-        return f"its shapes do not fit channel.axes = {json.dumps(request.axes)}, with {keys}."
+        reverse = " HDF5's axes count as h5py shows them, which is the reverse of MATLAB." * ("hdf5" in needs.kinds)
+        return f"its shapes do not fit channel.axes = {json.dumps(request.axes)}, with {keys}.{reverse}"
     return f"with {keys}, its shapes do not settle channel.axes."
 
 
@@ -105,27 +100,27 @@ def _all_alike(selection: Selection, readings: list[Reading], request: Request) 
     return all(map(draws.equal, *(_collected(selection, each, request) for each in readings)))
 
 
-def _check_sizes(contents: Contents, reading: Reading, request: Request, bounds: Bounds) -> None:
+def _check_sizes(files: Files, reading: Reading, request: Request, bounds: Bounds) -> None:
     held, most = reading.length("subcarriers"), bounds.subcarriers(request.antennas)
     if request.subcarrier_step > 1 and held == 1:
         raise InputError("has one subcarrier, so channel.subcarrier_step has no effect. Remove it.")
-    if subcarriers_read(reading, request) > most:
+    if reading.subcarriers(request.subcarrier_step) > most:
         step = -(-held // min(most, bounds.symbols))
         problem = f"has {held:,} subcarriers, and with these antennas a frame spans at most {most:,}."
         raise Unreadable(
             [problem, f"For {-(-held // step):,} of them, put under [channel]:", f"    subcarrier_step = {step}"]
         )
-    if entries_read(reading, request) > MAX_ENTRIES:
-        raise InputError(f"has more than {MAX_ENTRIES:,} entries to read. {contents.listing()} Save fewer draws.")
+    if reading.entries(request.subcarrier_step) > draws.MAX_ENTRIES:
+        raise InputError(f"has more than {draws.MAX_ENTRIES:,} entries to read. {_listing(files)} Save fewer draws.")
 
 
 def _collected(selection: Selection, reading: Reading, request: Request) -> tuple[draws.Draws, ...]:
     """Each user's (draw * subcarrier, M, N). Single precision stays single until a unit takes its draws."""
     dtypes = [np.dtype(np.complex64 if each.dtype.char in "fF" else complex) for each in selection.arrays]
-    count, bs = reading.length("draws") * subcarriers_read(reading, request), request.antennas.bs
+    count, bs = reading.length("draws") * reading.subcarriers(request.subcarrier_step), request.antennas.bs
     size = count * bs * sum(rows * each.itemsize for rows, each in zip(request.antennas.users, dtypes, strict=True))
     if size > MEMORY_BYTES:
-        check_room(size)
+        draws.check_room(size)
     h: list[draws.Draws] = []
     for user, (name, dtype) in enumerate(zip(selection.names, dtypes, strict=True), 1):
         shape = (count, request.antennas[user - 1], bs)
@@ -141,7 +136,7 @@ def _parts(selection: Selection, reading: Reading, request: Request, user: int) 
     long_names = iter(name for name, _ in reading.axes[user - 1])
     names = [next(long_names) if length > 1 else "first" for length in array.shape]
     order = sorted(range(len(names)), key=lambda axis: (*_DRAW_ORDER, "user_index", "first").index(names[axis]))
-    shape = (subcarriers_read(reading, request), request.antennas[user - 1], request.antennas.bs)
+    shape = (reading.subcarriers(request.subcarrier_step), request.antennas[user - 1], request.antennas.bs)
     taken = {"user_index": slice(entry - 1, entry), "first": slice(1)}
     taken["subcarriers"] = slice(None, None, request.subcarrier_step)
     step = max(1, draws.PIECE_ENTRIES // math.prod(shape))
@@ -151,7 +146,5 @@ def _parts(selection: Selection, reading: Reading, request: Request, user: int) 
         if "re_im" in names:
             if part.dtype.kind == "c":
                 raise InputError('is complex already. Take "re_im" out of channel.axes.')
-            real, imaginary = part.reshape(-1, 2).T
-            with np.errstate(invalid="ignore"):  # infinite entries are refused afterwards
-                part = real + 1j * imaginary
+            part = joined(*part.reshape(-1, 2).T)
         yield part.reshape(-1, *shape)

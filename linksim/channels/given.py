@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from linksim.arrays import Array
 from linksim.channels import repeats
+from linksim.channels.contents import Cell, Contents, Numbers
 from linksim.channels.draws import checked, digest
 from linksim.channels.fading import PerUser, UnitDraws
-from linksim.channels.formats.contents import Cell, Contents, Numbers
 from linksim.channels.recorded import Given, Recorded, measured
 from linksim.csi import Antennas
 from linksim.errors import InputError

@@ -1,13 +1,15 @@
 """The keys that say how to read a channel file, or registered arrays."""
 
+import json
 import weakref
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from linksim.channels import formats
+from linksim.channels import readers
 from linksim.channels.advice import Bounds
 from linksim.channels.axes import Request
+from linksim.channels.contents import Contents
 from linksim.channels.draws import OnDisk
 from linksim.channels.files import Unreadable, read_channels
 from linksim.channels.given import REGISTERED
@@ -37,7 +39,7 @@ def recorded(point: Settings, loaded: Loaded) -> Recorded:
         key = (channel.model, channel.path, request)
         if key not in loaded:
             loaded[key] = (
-                _from_file(point, request, loaded) if channel.model == "file" else _from_arrays(point, request)
+                _from_files(point, request, loaded) if channel.model == "file" else _from_arrays(point, request)
             )
         found: Recorded = loaded[key]
         if found.subcarriers > 1 and (size := channel.subcarriers_per_design) > 1:
@@ -47,7 +49,8 @@ def recorded(point: Settings, loaded: Loaded) -> Recorded:
         return found.with_gain(channel.gain)
     except InputError as error:
         first, *advice = error.lines if isinstance(error, Unreadable) else [str(error)]
-        where = f'channel.path = "{channel.path}"' if channel.model == "file" else f'channel.model = "{channel.model}"'
+        path = f'"{channel.path}"' if isinstance(channel.path, str) else json.dumps(channel.path, ensure_ascii=False)
+        where = f"channel.path = {path}" if channel.model == "file" else f'channel.model = "{channel.model}"'
         raise InputError("\n".join(map(printable, [f"{where}: {first}", *advice]))) from None
 
 
@@ -61,7 +64,9 @@ def _request(point: Settings) -> Request:
         )
     named = channel.model == "file" and channel.variables != usual_names(len(point.antennas.users))
     step = channel.subcarrier_step if "subcarriers" in once else 1
-    return Request(point.antenna_counts, channel.variables if named else None, channel.axes, channel.pick, step)
+    imaginary = channel.imaginary if channel.model == "file" else None
+    variables = channel.variables if named else None
+    return Request(point.antenna_counts, variables, imaginary, channel.axes, channel.pick, step)
 
 
 def _most_subcarriers(antennas: Antennas) -> int:
@@ -75,28 +80,46 @@ def _bounds(point: Settings) -> Bounds:
 
 def _from_arrays(point: Settings, request: Request) -> Recorded:
     name = point.channel.model
-    found = read_channels(f'The channel "{name}"', REGISTERED[name].contents, request, _bounds(point))
+    found = read_channels(f'The channel "{name}"', [REGISTERED[name].contents], request, _bounds(point))
     return replace(found, origin=REGISTERED[name].digest)
 
 
-def _from_file(point: Settings, request: Request, loaded: Loaded) -> Recorded:
-    typed = point.channel.path or ""
-    file = find_file(typed, point.base_dir)
-    if file is None or not file.is_file():
-        raise InputError(f"no such file, relative to {point.base_dir}.{nearest_file(typed, point.base_dir)}")
-    with formats.explained():
-        key = (_state(file), request)
+def _from_files(point: Settings, request: Request, loaded: Loaded) -> Recorded:
+    path = point.channel.path or ""
+    typed = (path,) if isinstance(path, str) else path
+    several = len(typed) > 1
+    files = [_found(each, point.base_dir, several) for each in typed]
+    with readers.explained():
+        key = ([readers.state(file) for file in files], request)
         for first, (read_as, rest) in list(_in_use.items()):
             if read_as == key:
                 return replace(rest, h=(first, *rest.h))
-        if loaded.get("open file", (None,))[0] != file:  # only one, since a sweep may name thousands
-            loaded["open file"] = file, formats.open_file(file)
-        found = read_channels(file.name, loaded["open file"][1], request, _bounds(point))
+        # Only one point's files stay open, since a sweep may name thousands.
+        kept = {file: each for file, each in loaded.pop("open files", {}).items() if file in files}
+        loaded["open files"] = {file: kept.get(file) or _opened(file, several) for file in dict.fromkeys(files)}
+        source = " + ".join(dict.fromkeys(file.name for file in files))
+        found = read_channels(source, [loaded["open files"][file] for file in files], request, _bounds(point))
     if isinstance(found.h[0], OnDisk):
         _in_use[found.h[0]] = key, replace(found, h=found.h[1:])
     return found
 
 
-def _state(file: Path) -> tuple[Any, ...]:
-    facts = file.stat()
-    return file.absolute(), facts.st_ino, facts.st_size, facts.st_mtime_ns, facts.st_ctime_ns
+def _found(typed: str, folder: Path, several: bool) -> Path:
+    file = find_file(typed, folder)
+    if file is None or not file.is_file():
+        which = f" as {shown(typed)}" * several
+        raise InputError(f"no such file{which}, relative to {folder}.{nearest_file(typed, folder)}")
+    return file
+
+
+def _opened(file: Path, several: bool) -> Contents:
+    """One of several is looked through at once, so that a message can say which is damaged."""
+    if not several:
+        return readers.open_file(file)
+    try:
+        with readers.explained():
+            contents = readers.open_file(file)
+            contents.listing()
+    except InputError as error:
+        raise InputError(f"{file.name} {error}") from None
+    return contents

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import scipy.io
 
+from linksim.channels import readers
 from linksim.scenario import expand, from_dict
 
 
@@ -67,14 +68,16 @@ def _with_cells(value):
 
 
 @pytest.fixture
-def save(tmp_path):
+def save(tmp_path, monkeypatch):
     """Write variables in a format, and return the [channel] section that reads them.
 
-    In MATLAB's formats, a dictionary is a struct and a list is a cell.
+    In MATLAB's formats, a dictionary is a struct and a list is a cell. These files are whole, so no process has to
+    try them first; a test that damages one calls `monkeypatch.undo()`.
     """
+    monkeypatch.setattr(readers, "_crashes_scipy", lambda *arguments: False)
 
-    def write(form, **variables):
-        file = tmp_path / {"classic": "h.mat", "v6": "h6.mat", "v7.3": "h73.mat"}.get(form, f"h.{form}")
+    def write(form, stem="h", /, **variables):
+        file = tmp_path / (stem + {"classic": ".mat", "v6": "6.mat", "v7.3": "73.mat"}.get(form, f".{form}"))
         if form == "npz":
             np.savez(file, **variables)
         elif form == "npy":

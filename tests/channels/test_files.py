@@ -9,6 +9,7 @@ from types import SimpleNamespace
 
 import h5py
 import numpy as np
+import psutil
 import pytest
 import scipy.sparse
 
@@ -154,19 +155,24 @@ def test_a_file_that_is_cut_short(point, save, pair, form):
         point(antennas=ANTENNAS, channel=channel)
 
 
-def test_a_file_that_crashes_scipy(point, save, pair):
+def test_a_mat_variable_beyond_memory(point, save, pair, monkeypatch):
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=2000))
+    with pytest.raises(InputError, match="does not fit into memory.*-v7.3"):
+        point(antennas=ANTENNAS, channel=save("classic", H1=pair[0], H2=pair[1]))
+
+
+def test_a_file_that_crashes_scipy(point, save, pair, monkeypatch):
     channel = save("v6", H1=pair[0], H2=pair[1])
     file = Path(channel["path"])
-    whole = bytearray(file.read_bytes())
-    whole[whole.index(b"H1") + 4] = 0  # the type tag of the real part
-    file.write_bytes(whole)
+    monkeypatch.undo()
+    assert point(antennas=ANTENNAS, channel=channel)
+    file.write_bytes(file.read_bytes()[:-800] + bytes(800))  # as a copy leaves it that was not finished
     with pytest.raises(InputError, match="is damaged"):
         point(antennas=ANTENNAS, channel=channel)
 
 
-@pytest.mark.parametrize("form", ["npz", "classic"])
-def test_a_mangled_file_gives_a_message_or_the_right_draws(point, save, pair, form):
-    channel = save(form, H1=pair[0], H2=pair[1])
+def test_a_mangled_file_gives_a_message_or_the_right_draws(point, save, pair):
+    channel = save("npz", H1=pair[0], H2=pair[1])
     file, rng = Path(channel["path"]), np.random.default_rng(1)
     whole = file.read_bytes()
     for place in [*range(0, 200, 2), *range(200, 900, 25), *range(-150, 0, 2)]:

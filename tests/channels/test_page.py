@@ -24,7 +24,7 @@ def blocks(page, language):
 
 (REGISTERING,) = blocks("channels.md", "python")
 ARRAYS, MAKING = blocks("channel-files.md", "python")
-FIRST, SIONNA_DOWN, SIONNA_UP, DEEPMIMO, DEEPMIMO_MATLAB, QUADRIGA = map(
+FIRST, SIONNA_DOWN, SIONNA_UP, DEEPMIMO, DEEPMIMO_MATLAB, QUADRIGA, H5WRITE = map(
     tomllib.loads, blocks("channel-files.md", "toml")
 )
 
@@ -65,12 +65,14 @@ def test_sionnas_recipe_gives_what_sionna_would_receive(tmp_path, gaussian, dire
 
 @pytest.mark.parametrize("form", ["npy", "classic", "v7.3"])
 def test_deepmimos_recipe_gives_each_position_its_path_loss(save, gaussian, form):
-    h = gaussian(20, 2, 6, 8) * np.logspace(-6, -4, 20)[:, None, None, None]
+    """DeepMIMO divides the paths' power by its 512 subcarriers. The page has 30 dBm, and -100 dBm in the band."""
+    true = gaussian(20, 2, 6, 8) * np.logspace(-6, -4, 20)[:, None, None, None]
+    h = true / np.sqrt(512)
     cell = [{"user": [{"channel": each, "loc": np.ones((1, 3))} for each in h], "loc": np.zeros((1, 3))}]
     file = save(form, DeepMIMO_dataset=h if form == "npy" else cell)["path"]
     point, found = read(DEEPMIMO if form == "npy" else DEEPMIMO_MATLAB, file, 1)
     for snr, fading, position in zip(point.snr, found, (2, 16), strict=True):
-        assert np.allclose(np.sqrt(snr) * fading[0], 10 ** (130 / 20) * h[position].transpose(2, 0, 1))
+        assert np.allclose(np.sqrt(snr) * fading[0], 10 ** (130 / 20) * true[position].transpose(2, 0, 1), rtol=2e-3)
 
 
 @pytest.mark.parametrize("snapshots", [1, 9])
@@ -79,6 +81,23 @@ def test_quadrigas_recipe(save, gaussian, snapshots):
     point, found = read(QUADRIGA, save("classic", H1=h[0].squeeze(), H2=h[1].squeeze())["path"], snapshots)
     expected = 10 ** (130 / 20) * h[1].transpose(3, 2, 0, 1)
     assert same_draws([np.sqrt(point.snr[1]) * found[1]], [expected], snapshots, rtol=1e-6)
+
+
+def test_h5writes_recipe(save, gaussian):
+    h = gaussian(2, 6, 2, 9)  # as MATLAB shows it
+    point, found = read(H5WRITE, save("h5", H_r=h.real.T, H_i=h.imag.T)["path"], 9)
+    assert same_draws(found, h.transpose(2, 3, 0, 1), 9)
+
+
+def test_the_advice_is_what_the_page_says(save, gaussian, tmp_path):
+    save("classic", "q", H1=gaussian(2, 4, 12, 20), H2=gaussian(2, 4, 12, 20))
+    tables = FIRST | {"antennas": {"users": 2, "bs": 4}, "channel": {"model": "file", "path": "q.mat"}}
+    with pytest.raises(linksim.InputError) as refused:
+        linksim.check(from_dict(tables, tmp_path))
+    page = (ROOT / "docs/channel-files.md").read_text("utf-8")
+    assert " ".join(re.search(r"\n    channel.path = .*?\n\n", page, re.DOTALL)[0].split()) in " ".join(
+        str(refused.value).split()
+    )
 
 
 def test_the_arrays_example_runs(capsys):

@@ -20,6 +20,7 @@ IDLE = {
     "channel.carrier_ghz": 28,
     "channel.path": "h.npz",
     "channel.variables": ["A", "B"],
+    "channel.imaginary": ["A", "B"],
     "channel.axes": ["user", "bs", "draws"],
     "channel.pick": [2, 1],
     "channel.subcarrier_step": 2,

@@ -17,6 +17,7 @@ from linksim.scenario.needs import model_that, one_of, that
 _AXIS_SPELLINGS = {"draw": "draws", "users": "user", "m": "user", "n": "bs", "subcarrier": "subcarriers"}
 
 _antennas = count(1, limits.ANTENNAS)
+_one_or_each = fields.one_or(text, per_user(text, shared=False))
 _share = number(0, 1)
 _below_one = number(0, 1, open_high=True)
 
@@ -139,15 +140,25 @@ class ChannelSection(Section):
         "The carrier frequency. It sets the Doppler shift for `csi.tx_age_ms`.",
         needs.ageing,
     )
-    path: str | None = key(
-        None, text, "`file`: an `.npz`, `.npy`, `.mat` or HDF5 file, relative to the scenario file.", needs.from_file
+    path: str | tuple[str, ...] | None = user_key(
+        None,
+        _one_or_each,
+        "`file`: an `.npz`, `.npy`, `.mat` or HDF5 file, relative to the scenario file; or a list with one for each "
+        "user.",
+        needs.from_file,
     )
     variables: str | tuple[str, ...] = user_key(
         ("H1", "H2"),
-        fields.one_or(text, per_user(text, shared=False)),
+        _one_or_each,
         "`file`: the name of each user's array, or of one array or MATLAB cell that holds all users.",
         needs.from_file,
         for_users=usual_names,
+    )
+    imaginary: str | tuple[str, ...] | None = user_key(
+        None,
+        _one_or_each,
+        "`file`: the names of the imaginary parts, where `variables` names only the real ones.",
+        needs.from_file,
     )
     axes: tuple[str, ...] | None = key(
         None,

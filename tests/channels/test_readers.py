@@ -1,8 +1,10 @@
-"""The readers of NumPy's, MATLAB's and HDF5's formats, against SciPy, h5py and files that MATLAB wrote."""
+"""What linksim finds in NumPy's, MATLAB's and HDF5's formats, also in files that MATLAB wrote."""
 
 import gc
+import os
 import pickle
 import struct
+import tracemalloc
 import warnings
 from pathlib import Path
 
@@ -13,9 +15,8 @@ import pytest
 import scipy.io
 
 from linksim.channels import draws, files
-from linksim.channels.formats import explained, open_file, raw
-from linksim.channels.formats.contents import Cell, Group, Numbers, Other
-from linksim.errors import InputError
+from linksim.channels.contents import Cell, Group, Numbers, Other
+from linksim.channels.readers import open_file
 
 FROM_MATLAB = sorted((Path(scipy.io.matlab.__file__).parent / "tests" / "data").glob("test*.mat"))
 
@@ -41,6 +42,7 @@ def compared(node, expected):
 
 
 @pytest.mark.skipif(not FROM_MATLAB, reason="this SciPy has no test files")
+@pytest.mark.usefixtures("save")
 def test_files_of_matlab_4_to_7_in_both_byte_orders():
     arrays = 0
     for file in FROM_MATLAB:
@@ -80,7 +82,7 @@ def test_a_matlab_object_beside_the_arrays(save, gaussian):
     file.write_bytes(file.read_bytes()[:128] + element(14, opaque) + file.read_bytes()[128:])
     contents = open_file(file)
     assert np.array_equal(whole(contents.find("H")), h)
-    assert contents.listing() == "It holds 'H' (2, 4) complex128, 'when' object."
+    assert contents.listing() == "'H' (2, 4) complex128, '?' object"
 
 
 def test_hdf5_pairs_links_and_loops(tmp_path, gaussian):
@@ -92,18 +94,36 @@ def test_hdf5_pairs_links_and_loops(tmp_path, gaussian):
         root["run 1.5/native"], root["pairs"] = h, h.view([("Re", float), ("Im", float)])
         root["linked"], root["run 1.5/loop"] = h5py.ExternalLink("other.h5", "h"), root["run 1.5"]
         root.create_dataset("outside", (3, 4), float, external=[(str(tmp_path / "other.bin"), 0, 96)])
-    before = psutil.Process().children()
     contents = open_file(tmp_path / "h.h5")
     assert all(np.array_equal(whole(contents.find(name)), h) for name in ("/run 1.5/native", "pairs"))
     assert all(isinstance(contents.find(name), Other) for name in ("linked", "outside"))
     assert "'run 1.5/loop/native' (3, 4)" in contents.listing()
-    (helper,) = set(psutil.Process().children()) - set(before)
-    helper.kill()
-    with pytest.raises(InputError, match="crashes the HDF5 reader"), explained():
-        whole(contents.find("pairs"))
-    del contents
+
+
+def test_hdf5_that_the_caller_has_open_and_nothing_left_behind(point, save, gaussian):
+    channel, before = save("h5", H1=gaussian(3, 4, 6), H2=gaussian(3, 4, 6)), dict(os.environ)
+    for mode in "ra":
+        with h5py.File(channel["path"], mode):
+            assert point(channel=channel).channel.fading.held == 3
     gc.collect()
-    assert not helper.is_running()
+    assert os.environ == before and channel["path"] not in [each.path for each in psutil.Process().open_files()]
+
+
+@pytest.mark.parametrize("form", ["npy", "npz", "h5"])
+def test_two_positions_of_many_take_little_memory(point, save, form):
+    h = np.ones((4000, 4, 6, 12), complex) * np.arange(1, 4001)[:, None, None, None]
+    channel = save(form, H=h) | {"axes": ["user_index", "user", "bs", "subcarriers"], "pick": [3, 3999]}
+    point(channel=channel)  # for the imports
+    tracemalloc.start()
+    made = point(channel=channel)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert made.channel.fading.powers == (3**2, 3999**2) and peak < h.nbytes / 10
+
+
+def test_a_mask_beside_the_only_array(point, save, gaussian):
+    channel = save("classic", s={"used": np.array([[True, False, True]]), "h": gaussian(4, 6, 2, 70)})
+    assert point(channel=channel).channel.fading.held == 70
 
 
 @pytest.mark.parametrize("form", ["npz", "npy", "classic", "v6", "v7.3", "h5"])
@@ -115,8 +135,6 @@ def test_a_file_beyond_memory_is_read_in_pieces(point, save, gaussian, monkeypat
     small = point(**sections).channel
     monkeypatch.setattr(files, "MEMORY_BYTES", 0)
     monkeypatch.setattr(draws, "PIECE_ENTRIES", 2000)
-    monkeypatch.setattr(raw, "_WINDOW_BYTES", 20_000)
-    monkeypatch.setattr(raw, "_PIECE_BYTES", 5000)
     made = point(**sections)
     assert isinstance(made.channel.fading.h[0], draws.OnDisk) and made.channel == small
     expected = h[:, 2, :, :, ::2].transpose(0, 3, 1, 2)

@@ -1,18 +1,20 @@
 """What a file holds, as a tree whose parts are looked at only when asked for, and the names that lead into it."""
 
+import functools
 import itertools
 import math
 import re
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from linksim.arrays import Array
 
 Index: TypeAlias = tuple[slice, ...]  # one for each axis
+Kind: TypeAlias = Literal["numpy", "matlab", "hdf5"]
 
 _STEP = re.compile(r"[./]?([^./{}()]+)|[{(]\s*(\d{1,18}|:)\s*[})]")
 _LISTED, _VISITED = 12, 200
@@ -20,11 +22,15 @@ _LISTED, _VISITED = 12, 200
 
 @dataclass(frozen=True)
 class Numbers:
-    """A full array, with its axes as the program that wrote it shows them."""
+    """A full array, with its axes as NumPy, h5py or, for a .mat file, MATLAB shows them."""
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     read: Callable[[Index], Array]
+
+    @property
+    def is_real(self) -> bool:
+        return self.dtype.kind != "c"
 
     def __str__(self) -> str:
         return f"{self.shape} {self.dtype.name}"
@@ -74,22 +80,31 @@ def numbers(shape: Sequence[int], dtype: np.dtype[Any], read: Callable[[Index], 
     return Numbers(tuple(shape), dtype, read)
 
 
+def joined(real: Array, imaginary: Array) -> Array:
+    """Without arithmetic, in which an infinite entry would spoil the other part."""
+    values = real.astype(np.result_type(np.complex64, real, imaginary))
+    values.imag = imaginary
+    return values
+
+
 @dataclass(frozen=True)
 class Contents:
     root: Node  # a Group, unless the file has no names
-    from_matlab: bool = False
+    name: str = ""  # of the file
+    kind: Kind = "numpy"
 
     def find(self, name: str) -> Node | None:
         """As in "H", "run.far", "site/H1" or "C{2}". A field of a cell is the cell of that field in each entry."""
         return _inside(self.root, name)
 
+    @functools.cached_property
     def leaves(self) -> list[tuple[str, Node]]:
         """The first of all that has no fields, each with the name that finds it."""
         return list(itertools.islice(self._leaves(), _VISITED))
 
     def _leaves(self) -> Iterator[tuple[str, Node]]:
         waiting = deque([("", self.root)])
-        for _ in range(_VISITED):  # an HDF5 group may hold itself
+        for _ in range(3 * _VISITED):  # an HDF5 group may hold itself
             if not waiting:
                 return
             name, node = waiting.popleft()
@@ -97,16 +112,16 @@ class Contents:
             if isinstance(node, Cell) and (isinstance(first, Cell) or (len(node) == 1 and isinstance(first, Group))):
                 waiting.append((f"{name}{{1}}", first))
             elif isinstance(first, Group):
-                joint = ("." if self.from_matlab else "/") * bool(name)
+                joint = ("." if self.kind == "matlab" else "/") * bool(name)
                 waiting += [(f"{name}{joint}{each}", _field(node, each)) for each in first.names[:_VISITED]]
             else:
                 yield name, node
 
     def listing(self) -> str:
         """For messages."""
-        leaves = sorted(self.leaves(), key=lambda leaf: isinstance(leaf[1], Other))
+        leaves = sorted(self.leaves, key=lambda leaf: isinstance(leaf[1], Other))
         entries = [f"{name[:80]!r} {node}" if name else str(node) for name, node in leaves[:_LISTED]]
-        return f"It holds {', '.join(entries) or 'nothing'}{', ...' * (len(leaves) > _LISTED)}."
+        return f"{', '.join(entries) or 'nothing'}{', ...' * (len(leaves) > _LISTED)}"
 
 
 def _field(node: Node, name: str) -> Node:
