@@ -8,6 +8,7 @@ from linksim.montecarlo.job import PILOT, Job, Record
 from linksim.montecarlo.store import Store, as_stored
 
 _BATCH_SECONDS = 0.25  # long enough to hide a task's cost, short enough for Ctrl-C and an even finish
+_WITNESSED_BATCH_SECONDS = 1.0  # a witness adds up to a quarter of a unit to each batch
 _MAX_BATCH_UNITS = 256
 _MAX_LEAD = 3  # units under way, as a multiple of those counted
 
@@ -72,7 +73,8 @@ class Tally:
         end = min(self._units, counted + max(1, min(int(likely), _MAX_LEAD * counted)) + idle_workers)
         size = 1
         if self.unit_seconds and not idle_workers:
-            size = max(1, min(int(_BATCH_SECONDS / self.unit_seconds), _MAX_BATCH_UNITS, int(self.units_left() / 4)))
+            seconds = _WITNESSED_BATCH_SECONDS if self.job.witness else _BATCH_SECONDS
+            size = max(1, min(int(seconds / self.unit_seconds), _MAX_BATCH_UNITS, int(self.units_left() / 4)))
         units: list[int] = []
         self.next_unit = max(self.next_unit, counted)
         while len(units) < size and (unit := self.next_unit) < end:

@@ -24,7 +24,7 @@ Call: TypeAlias = Callable[[], Counts]
 Outputs: TypeAlias = dict[str, Real]  # by plug-in, in the order of their first calls: (row,) sums. See `_outputs`
 
 FRAMES = 32  # also the number of rows
-_SHARE_OF_UNIT = 1 / 16  # the most that they add to a unit's work
+_SHARE_OF_UNIT = 1 / 16  # of a unit's frames, at most
 _TOLERANCE = 1e-4  # of a row's size: far above the rounding of single precision
 _LEAST_SIZE = 1e-6  # a smaller row may hold nothing but rounding errors
 _RANDOM_TRIES, _RANDOM_MARGIN = 8, 4
@@ -83,7 +83,7 @@ class FirstFrames:
 
     def confirm(self, stored: Counts) -> None:
         now = {title: found[0] for title, found in self._expected.items() if title != _MACHINE}
-        if title := _first_changed(stored, now):
+        if title := _changed(stored, now):
             raise refusal(
                 title, f"it returns something else on {self._where}, as after an edit of a file that it reads"
             )
@@ -124,22 +124,23 @@ def _machine() -> int:
     return zlib.crc32(json.dumps([platform.machine(), vectors, versions()], sort_keys=True).encode())
 
 
-def _first_changed(expected: Counts, outputs: Outputs) -> str | None:
-    """Those that are called later get other input, so their output says nothing of them."""
+def _changed(expected: Counts, outputs: Outputs) -> str:
+    """The titles of the plug-ins that may have changed. One that has gives the others new input."""
+    titles = {}
     for title in (title for title in expected | outputs if title != _MACHINE):
         sums, tolerance = expected.get(title, (np.zeros(FRAMES), _TOLERANCE))
         changed = np.abs(outputs.get(title, 0.0) - sums) > tolerance
         # Where floats are rounded otherwise, a word that fails may be decoded to other wrong bits.
         if changed.sum() > (0 if expected[_MACHINE] == _machine() else np.count_nonzero(sums) // 4):
-            return title.removesuffix(_LATER)
-    return None
+            titles[title.removesuffix(_LATER)] = None
+    return " or ".join(titles)
 
 
 def _unchanged(call: Call, expected: Counts, where: str) -> Counts:
     """There are two tries, since a worker's first may include work that is done only once."""
-    if len(expected) == 1 or not _first_changed(expected, _outputs(call)):
+    if len(expected) == 1 or not _changed(expected, _outputs(call)):
         return expected
-    if title := _first_changed(expected, _outputs(call)):
+    if title := _changed(expected, _outputs(call)):
         raise InputError(
             f"T{title[1:]} returns something else on {where} than when this run began, so the latest counts were "
             "dropped. A file that it reads has changed since, or a worker has another version of a file or package, "

@@ -20,6 +20,8 @@ from linksim.version import NUMERICS_REVISION, versions
 # These choose how much is computed, never what a unit counts. The channel file is compared by its content.
 _FREE = ("title", "stop.", "report.", "region.", "channel.path")
 _READ_WITH = ("model", "path", "variables", "axes", "pick", "subcarrier_step")
+# Their defaults changed with revision 3, so the same scenario file gave them other values before.
+_NEW_DEFAULTS = ("scheme.time_share", "power.common_share", "channel.angle_deg")
 _MAX_NAMED = 6
 _DIGESTS, _PLACES = "plug_in_digests", "plug_in_places"  # in the store's info
 
@@ -43,15 +45,17 @@ def describe(scenario: Scenario, command: Command, points: list[Point], stored: 
 def refuse_mixing(
     folder: Path | None, stored: dict[str, Any], scenario: Scenario, command: Command, points: list[Point]
 ) -> None:
+    """A run of an older numerics revision passes if it is the same run, which may then take its place."""
     cure = "Choose another --out, or move that folder away."
     if stored["command"] != command:
         raise InputError(f"{folder} holds results of `linksim {stored['command']}`, not of `linksim {command}`. {cure}")
-    if stored["numerics"] != NUMERICS_REVISION:
+    if stored["numerics"] > NUMERICS_REVISION:
         raise InputError(
             f"{folder} was computed with numerics revision {stored['numerics']}, and this linksim has revision "
             f"{NUMERICS_REVISION}. Their counts differ, so it cannot be extended; `linksim plot` still draws it. {cure}"
         )
-    differences = list(_differences(stored["scenario"], scenario, command))
+    free = _FREE + (_NEW_DEFAULTS if stored["numerics"] < 3 else ())
+    differences = list(_differences(stored["scenario"], scenario, command, free))
     if not differences:
         changed = _changed_files(stored["channel_files"], scenario, points)
         differences = [f"the channel file {shown(path)} (channel.path) holds other draws" for path in changed]
@@ -102,11 +106,11 @@ def _confirm(store: Store, stored_places: list[list[Any]], jobs: list[Job]) -> N
             witness.confirm(outputs)
 
 
-def _differences(stored: dict[str, Any], scenario: Scenario, command: Command) -> Iterator[str]:
+def _differences(stored: dict[str, Any], scenario: Scenario, command: Command, free: tuple[str, ...]) -> Iterator[str]:
     """A key may take new values only in a sweep, whose column tells the points apart."""
     now, unread = as_stored(scenario.to_dict()), other_commands_keys(scenario, command)
     for name in KEYS:
-        if name.startswith(_FREE) or name in unread or name in scenario.sweep:
+        if name.startswith(free) or name in unread or name in scenario.sweep:
             continue
         section, _, last = name.rpartition(".")
         old, new = (tables.get(section, {}) if section else tables for tables in (stored, now))

@@ -113,9 +113,7 @@ def execute(
             if folder and stored:
                 with explained(folder):
                     revision = stored["numerics"]
-                    # Only the same run may take an older one's place.
-                    compared = stored | {"numerics": max(revision, NUMERICS_REVISION)}
-                    resume.refuse_mixing(folder, compared, scenario, command, points)
+                    resume.refuse_mixing(folder, stored, scenario, command, points)
                 if revision < NUMERICS_REVISION:
                     with store.closed():
                         superseded.set_aside(folder, revision, outputs(folder))

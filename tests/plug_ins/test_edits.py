@@ -242,7 +242,7 @@ def test_an_error_on_a_worker_shows_the_users_lines(lab, client, monkeypatch):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_command_shows_an_errors_own_lines_and_ends_with_status_2(lab, kind, monkeypatch, capsys):
+def test_every_command_shows_an_errors_own_lines(lab, kind, monkeypatch):
     def scenario(name, keys):
         (lab.folder / name).write_text("\n".join(f"{key} = {value!r}" for key, value in keys.items()))
 

@@ -1,6 +1,9 @@
 """A folder is resumed only with the registered code that filled it."""
 
 import importlib
+import runpy
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -20,12 +23,12 @@ def registered(monkeypatch):
 
 
 def modes(h1, h2, snr):
-    mode = SETTINGS["mode"] if snr[0] > 20 else 0  # a branch that the probe does not take
+    mode = SETTINGS["mode"] if snr[0] > 20 else 0  # only at a high SNR
     return [np.linalg.svd(h)[2][:, mode : mode + 1].conj().mT for h in (h1, h2)]
 
 
 def scaled(rng, draws, antennas):
-    gain = SETTINGS["gain"] if draws < 1000 else 1.0  # likewise
+    gain = SETTINGS["gain"] if draws < 1000 else 1.0
     return tuple(gain * rng.standard_normal((2, draws, 2, 3)))
 
 
@@ -82,7 +85,7 @@ def test_a_scheme_that_counts_its_calls_and_keeps_a_memo_resumes(run, command):
         assert run(command, name="remembering").effort.computed_trials == 0
 
 
-def test_the_probe_notices_a_changed_file(run, tmp_path):
+def test_a_changed_file_is_noticed(run, tmp_path):
     file = tmp_path / "beam.npy"
     linksim.register_scheme("read", "downlink", lambda h1, h2, snr: [np.tile(np.load(file), (len(h1), 1, 1))] * 2)
     np.save(file, [[1], [0], [0]])
@@ -101,3 +104,16 @@ def test_workers_run_the_module_that_was_imported_and_not_its_edited_file(tmp_pa
     keys = {"direction": "downlink", "receiver.cancellation": "own", "coding.symbols": 64, "stop.frames": 64}
     here, there = (linksim.run(keys | {"sweep.snr_db": [25]}, workers=each).users for each in (1, 2))
     assert here.equals(there) and here.bler.max() < 0.5
+
+
+def test_a_released_store_opens_without_its_plug_ins_and_its_script_sets_it_aside(tmp_path):
+    data = Path(__file__).parents[1] / "data"
+    shutil.copy(data / "format-1" / "plug-ins.sqlite", tmp_path / "store.sqlite")
+    old, expected = linksim.open_result(tmp_path), pd.read_csv(data / "format-1" / "plug-ins.csv")
+    numbers = expected.dropna(axis=1).select_dtypes("number")
+    np.testing.assert_allclose(old.users[numbers.columns].astype(float), numbers, atol=1e-12)
+
+    script = runpy.run_path(str(data / "make_plug_in_store.py"))
+    assert linksim.run(script["SCENARIO"], out=tmp_path, workers=1).effort.reused_trials == 0
+    for name, table in linksim.open_result(tmp_path / "numerics-2").tables.items():
+        pd.testing.assert_frame_equal(table, old.tables[name])
