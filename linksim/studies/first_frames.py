@@ -126,7 +126,7 @@ def _machine() -> int:
 
 def _changed(expected: Counts, outputs: Outputs) -> str:
     """The titles of the plug-ins that may have changed. One that has gives the others new input."""
-    titles = {}
+    titles: dict[str, None] = {}
     for title in (title for title in expected | outputs if title != _MACHINE):
         sums, tolerance = expected.get(title, (np.zeros(FRAMES), _TOLERANCE))
         changed = np.abs(outputs.get(title, 0.0) - sums) > tolerance
