@@ -91,9 +91,6 @@ class Canceller:
         bits = self._at.sent.bits_per_symbol[frames, stream]
         qam.slice_symbols(received, bits, self._at.symbols, self._rebuilt[SLICED, stream], frames)
         self._others[frames, stream] = SLICED
-        if (most := self._at.most_wrong_slices) is not None:
-            unsure = _wrong_slices(received[:, 2, : self._at.symbols], bits) > most
-            self._others[frames[unsure], stream] = NOTHING
 
     def before_retry(self, stream: int, frames: Ints, crc_passed: Mask) -> None:
         self._own[frames, stream] = self.policy.before_retry(self._own[frames, stream], crc_passed)
@@ -116,14 +113,6 @@ class Canceller:
         others_follow = self._others is not self._own and at.layout.foreign[at.stages][stage:, stream].any()
         subtract, sent = self._others if others_follow else self._own, at.sent
         _residual(subtract, stream, frames, sent.levels, sent.half_spacings, self._rebuilt, at.symbols, out)
-
-
-def _wrong_slices(sinr: Real, bits_per_symbol: Ints) -> Real:
-    """(word,) the union bound on the wrong symbols of square QAM, from each symbol's `sinr` (word, symbol)."""
-    from scipy.special import erfc
-
-    points = 2.0 ** np.maximum(bits_per_symbol, 2)[:, None]
-    return np.asarray((2 * (1 - points**-0.5) * erfc(np.sqrt(1.5 * sinr / (points - 1)))).sum(axis=1))
 
 
 @kernel(**NO_ALLOCATION)

@@ -48,7 +48,6 @@ class Reception:
     edges: Ints  # (fade + 1,)
     amplitudes: Real  # (frame, fade, stream) sqrt(power)
     true_signatures: Complex  # (frame, fade, antenna, stream) for the genie and the statistics, never a real receiver
-    most_wrong_slices: float | None = None  # a word in which more are expected is not sliced, but left as noise
 
     @property
     def layout(self) -> Layout:
