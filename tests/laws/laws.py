@@ -94,8 +94,8 @@ def told(result, words):
 
 
 def jams(trial):
-    """More downlink streams than antennas, and no rule that switches some off."""
-    crowded = sum(trial.scenario.scheme.streams or ()) > trial.scenario.antennas.bs
+    """More downlink users than antennas, and no rule that leaves one out."""
+    crowded = len(trial.scenario.antennas.users) > trial.scenario.antennas.bs
     return crowded and trial.has("direction", "downlink") and not trial.has("power.allocation", "optimal")
 
 
@@ -171,11 +171,16 @@ def adaptive_goodput_does_not_fall_with_snr(trial):
         for low, high in itertools.combinations(SNRS_DB, 2):
             before, after = (trial.weighted(trial.run(snr_db=each)) for each in (low, high))
             excused = jams(trial) and told(trial.run(snr_db=high), "jam each other")
-            excused |= trial.has("receiver.cancellation", "symbol") and told(trial.run(snr_db=high), "wrong symbols")
-            leaks = trial.has("power.allocation", "water-filling") and transmitter_errs(trial)
-            excused |= leaks and told(trial.run(snr_db=high), "leak into each other")
             if trial.falls(before, after) and not excused:
                 yield f"goodput {before:.2f} at {low} dB, {after:.2f} at {high} dB"
+
+
+def adaptation_meets_its_target(trial):
+    if trial.scenario.coding.adaptive:
+        for snr_db in SNRS_DB:
+            users = trial.run(snr_db=snr_db).users
+            if (users.bler_low > trial.scenario.coding.target_bler).any():
+                yield f"BLER {users.bler.tolist()} at {snr_db} dB"
 
 
 def better_knowledge_does_not_hurt(trial):
@@ -320,6 +325,7 @@ LAWS = (
     budgets_hold,
     balanced_bler_does_not_rise_with_snr,
     adaptive_goodput_does_not_fall_with_snr,
+    adaptation_meets_its_target,
     better_knowledge_does_not_hurt,
     adaptation_is_not_far_below_a_fixed_code,
     no_streams_or_time_share_beat_the_chosen_ones,

@@ -1,10 +1,13 @@
 """A quick sample of the laws. `make validate` draws a thousand combinations."""
 
+import numpy as np
 import pytest
 
 from linksim.csi import Csi
 from linksim.link import adaptation
+from linksim.link.air import OFF
 from linksim.scenario.model import KEYS
+from linksim.studies.link import units
 from tests.laws.combinations import NOT_DRAWN, combination, drawn_keys
 from tests.laws.laws import breaches
 
@@ -28,8 +31,14 @@ def test_the_laws_catch_powers_that_ignore_the_receivers_error(monkeypatch):
 
 def test_the_laws_catch_adaptation_that_overspends_and_is_timid(monkeypatch):
     monkeypatch.setattr(adaptation, "load_powers", lambda gains, powers, *rest: 1.5 * powers)
-    monkeypatch.setattr(adaptation, "_safe_sinr", lambda link, ladder, gains, leak, powers: gains.sinr(powers) / 100)
+    monkeypatch.setattr(adaptation, "highest", lambda meets: np.where(meets.any(axis=-1), 0, OFF))
     found = " ".join(
         breaches(2, SMALL | {"coding.adaptive": True, "scheme.name": "oma", "channel.distance_m": [90, 80]})
     )
     assert "budgets_hold" in found and "adaptation_is_not_far_below" in found
+
+
+def test_the_laws_catch_adaptation_that_trusts_its_csit(monkeypatch):
+    monkeypatch.setattr(units, "calibrated", lambda link, channel: link)
+    found = breaches(2, SMALL | {"coding.adaptive": True, "scheme.name": "oma", "csi.rx_error": 0.1})
+    assert any(each.startswith("adaptation_meets_its_target") for each in found)
