@@ -123,9 +123,7 @@ def _reach(
     keep = observed or link.receiver.passes > 1 or not in_order  # for combiners that are made later
     heard = front_end(seeds, sent, signatures, amplitudes, edges, combiners, keep)
     watch.lap("channel, noise and combining")
-    # An adaptive code works where many symbols are wrong, and subtracting those would also take the wanted signal away.
-    most_wrong_slices = None if isinstance(link.coding, FixedCoding) else link.coding.stage_bler / 2
-    return Reception(design, index, sent, heard, edges, amplitudes, signatures, most_wrong_slices)
+    return Reception(design, index, sent, heard, edges, amplitudes, signatures)
 
 
 def _receive(

@@ -18,6 +18,7 @@ from linksim.phy.sionna_adapter.coding import ITERATIONS as SIONNA_ITERATIONS
 from linksim.scenario import limits
 from linksim.scenario.fields import shown
 from linksim.scenario.model import Settings
+from linksim.scenario.receiver_settings import cancellation_of, check_adaptive_cancellation
 
 
 def mcs_row(table: int, index: int) -> Mcs:
@@ -128,6 +129,7 @@ def coding_of(point: Settings, spec: schemes.SchemeSpec, fades: int) -> FixedCod
         cause = f"A frame of {slots} time slots" if share is None else f"scheme.time_share = {shown(share)}"
         raise InputError(f"{cause} leaves one user none of the {coding.symbols} symbols. Raise coding.symbols.")
     if coding.adaptive:
+        check_adaptive_cancellation(layout, cancellation_of(point))
         return adaptive_coding(point, fades)
     if coding.payload_bpcu is not None:
         payloads_bpcu, common_bpcu = coding.payload_bpcu, spec.common_bpcu

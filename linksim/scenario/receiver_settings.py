@@ -2,9 +2,11 @@
 
 from typing import Any
 
+from linksim.errors import InputError
 from linksim.layout import Layout
 from linksim.link.cancellation import CANCELLATIONS, HARD, Cancellation
 from linksim.link.demapping import DEMAPPERS
+from linksim.link.equaliser import SLICED
 from linksim.link.settings import ReceiverSettings
 from linksim.scenario.model import Settings, default_cancellation
 
@@ -25,6 +27,15 @@ def receiver_of(curve: Settings, command: str = "run") -> ReceiverSettings:
 def cancels_other_users(layout: Layout) -> bool:
     """Whether the scheme has a receiver cancel another user's stream."""
     return bool((layout.cancelled & layout.foreign).any())
+
+
+def check_adaptive_cancellation(layout: Layout, cancellation: Cancellation) -> None:
+    if cancellation.for_others == SLICED and cancels_other_users(layout):
+        raise InputError(
+            f'receiver.cancellation = "{cancellation.name}" cannot work with adaptive codes: they are chosen for an '
+            "SINR at which many symbols are wrong, so subtracting their slices would miss the BLER target. Study "
+            'symbol-level SIC with fixed codes, or take "hard", "soft" or "none".'
+        )
 
 
 def forgoes_sic(layout: Layout, receiver: ReceiverSettings) -> bool:

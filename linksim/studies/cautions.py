@@ -16,7 +16,7 @@ from linksim.power.objective import weights_of
 from linksim.power.rule import PowerRule
 from linksim.scenario import Point
 from linksim.scenario.impairments import inexact_csit_key
-from linksim.scenario.receiver_settings import cancels_other_users, forgoes_sic
+from linksim.scenario.receiver_settings import forgoes_sic
 from linksim.schemes.probe import probe
 from linksim.schemes.stream_counts import private_streams
 
@@ -30,7 +30,7 @@ def cautions(point: Point) -> list[str]:
         found += _overlapping(point, point.coding) if point.coding.air.gray else []
         found += _missed_balance(point)
     else:
-        found += [*_jamming(point), *unused_slices(layout, point.receiver)]
+        found += _jamming(point)
     return list(dict.fromkeys(found))
 
 
@@ -123,15 +123,6 @@ def powers_for_sic(layout: Layout, rule: PowerRule, receiver: ReceiverSettings) 
             f'power.solver = "{rule.solver}" chooses the powers for SIC, which receiver.cancellation = '
             f'"{receiver.cancellation.name}" leaves out. They are not optimal for this receiver, and no certificate '
             'holds for it. Set power.solver = "batched".'
-        )
-
-
-def unused_slices(layout: Layout, receiver: ReceiverSettings) -> Iterator[str]:
-    """With adaptive codes."""
-    if receiver.cancellation.name == "symbol" and cancels_other_users(layout):
-        yield (
-            'Adaptation chooses no MCS for slicing, so "symbol" cancellation delivers what "none" does. To see what '
-            "symbol-level SIC gains, take fixed codes."
         )
 
 

@@ -35,8 +35,7 @@ def joined(batches, name):
         ("downlink", 15, {"csi.rx_error": 0.02}),
         ("uplink", 25, {"power.allocation": "optimal", "csi.rx_error": 0.02, "csi.tx_error": 0.02}),
         ("downlink", 10, {"csi.estimator": "lmmse"}),
-        ("downlink", 10, {"receiver.cancellation": "symbol"}),
-        ("uplink", 20, {"receiver.cancellation": "symbol"}),
+        ("downlink", 10, {"receiver.cancellation": "none"}),
     ],
     ids=str,
 )
@@ -94,11 +93,12 @@ def test_the_gaussian_rate_is_that_without_adaptation(settings):
     assert adaptive.gaussian_bpcu.sum() > 4 * 8  # far more than four streams at the top MCS could use
 
 
-@pytest.mark.parametrize("superposition", ["linear", "gray"])
-def test_symbol_cancellation_meets_the_target_where_slices_would_be_wrong(send, superposition):
-    settings = {"receiver.cancellation": "symbol", "power.far_share": 0.52, "coding.superposition": superposition}
-    batch = send("downlink", (1, 1, 1), 25, 400, ADAPTIVE | settings)
-    assert batch.decoded.sum() > 300 and (batch.wrong.sum(axis=1) <= 0.1 * batch.decoded.sum(axis=1)).all()
+@pytest.mark.parametrize(
+    ("study", "keys"), [(linksim.run, ADAPTIVE), (linksim.region, {"region.signalling": ["coded"]})]
+)
+def test_symbol_cancellation_is_refused_since_no_mcs_is_chosen_for_slicing(study, keys):
+    with pytest.raises(linksim.InputError, match="many symbols are wrong"):
+        study(keys | {"direction": "downlink", "receiver.cancellation": "symbol"})
 
 
 def test_fixed_power_silences_no_user_for_another(send):
@@ -185,10 +185,8 @@ def test_adaptation_refuses_what_it_cannot_do(symbols, table, message):
         thresholds.show(symbols, table, remake=False)
 
 
-@pytest.mark.parametrize(
-    "receiver", [{"cancellation": "none", "demapper": "joint"}, {"cancellation": "symbol"}], ids=str
-)
-def test_optimal_powers_count_the_other_user_as_noise_where_the_mcs_does(receiver):
+def test_optimal_powers_count_the_other_user_as_noise_where_the_mcs_does():
+    receiver = {"cancellation": "none", "demapper": "joint"}
     keys = ADAPTIVE | {"direction": "uplink", "antennas.bs": 4, "antennas.users": [2, 3], "scheme.name": "svd"}
     keys |= {"power.allocation": "optimal", "power.weights": [3, 1], "sweep.snr_db": [50]}
     plain, better = (linksim.evaluate(keys | {"receiver": each}, 32) for each in ({"cancellation": "none"}, receiver))

@@ -9,10 +9,11 @@ from linksim.montecarlo.job import Counts, Job
 from linksim.power.rule import PowerRule
 from linksim.scenario import Point, Scenario, expand
 from linksim.scenario.power_settings import ceiling_of
+from linksim.scenario.receiver_settings import check_adaptive_cancellation
 from linksim.scenario.weights import region_weights
 from linksim.schemes import layout, scheme_of, specify
 from linksim.studies import plug_ins
-from linksim.studies.cautions import powers_for_sic, swapped_users, unused_slices
+from linksim.studies.cautions import powers_for_sic, swapped_users
 from linksim.studies.first_frames import FirstFrames
 from linksim.studies.region.choice import UNUSED_SOLVER, RegionChoice, choose, cvxpy_weights
 from linksim.studies.region.corners import corners
@@ -50,7 +51,9 @@ def _curve(point: Point, scheme: str, signalling: str) -> RegionCurve:
         ("streams", "common_streams", "groups", "separation") if scheme == design else ("streams",) * (scheme in BOUNDS)
     )
     spec = specify(design, alone.direction, alone.antenna_counts, **{key: getattr(alone.scheme, key) for key in keys})
-    layout(spec)  # refuses a scheme that is not defined here
+    stages = layout(spec)  # refuses a scheme that is not defined here
+    if signalling == "coded":
+        check_adaptive_cancellation(stages, point.receiver.cancellation)
     coding = point.coding
     assert isinstance(coding, AdaptiveCoding)
     # The polyblock's problem is the downlink with fixed combiners; oma is plain water-filling.
@@ -87,8 +90,7 @@ def _power_notes(curve: RegionCurve) -> list[str]:
 def _receiver_notes(curve: RegionCurve) -> list[str]:
     if curve.signalling != "coded":
         return []
-    stages = layout(curve.spec)
-    return [*powers_for_sic(stages, curve.rule, curve.receiver), *unused_slices(stages, curve.receiver)]
+    return list(powers_for_sic(layout(curve.spec), curve.rule, curve.receiver))
 
 
 def _search_notes(curve: RegionCurve) -> list[str]:

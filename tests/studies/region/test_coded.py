@@ -82,7 +82,6 @@ def test_a_coded_region_spreads_its_codewords_over_the_fades_as_the_link_does():
     ("words", "keys", "cure"),
     [
         ("chooses the powers for SIC", {"receiver.cancellation": "none"}, {"receiver.cancellation": "hard"}),
-        ("no MCS for slicing", {"receiver.cancellation": "symbol"}, {"region.schemes": ["oma"]}),
         ("power.solver changes no result", {"region.schemes": ["rzf", "oma"]}, {"region.schemes": ["rzf", "st"]}),
     ],
 )
