@@ -24,7 +24,7 @@ from linksim.scenario.model import (
     known_key,
     read_value,
 )
-from linksim.scenario.paths import find_file
+from linksim.scenario.paths import also_from_here
 from linksim.scenario.sweep import NOISE_AXES, RANGE_KEYS, as_range, check_size, curves, read_axis, read_variant_key
 from linksim.scenario.syntax import read_toml
 from linksim.scenario.upgrade import is_written_out, upgraded
@@ -254,9 +254,8 @@ def _overridden(values: Flat, sweep: Flat, source: Flat, changes: Mapping[str, A
         if value is None or not name.startswith("sweep."):
             sweep.pop(name.removeprefix("sweep."), None)
     # A shell completes names from the working folder.
-    path = new_values.get("channel.path")
-    if path and not find_file(path, source["base_dir"]) and (file := find_file(path)):
-        new_values["channel.path"] = str(file.absolute())
+    if path := new_values.get("channel.path"):
+        new_values["channel.path"] = also_from_here(path, source["base_dir"])
     values = {name: value for name, value in values.items() if name not in new_sweep or name == "direction"}
     users = len(new_values.get("antennas.users", before.antennas.users))
     values, sweep = fitted(values, len(before.antennas.users), users) | new_values, sweep | new_sweep

@@ -24,6 +24,13 @@ def find_file(typed: str, folder: Path = Path()) -> Path | None:
     return None
 
 
+def also_from_here(typed: str | tuple[str, ...], folder: Path) -> str | tuple[str, ...]:
+    """A name, or each of several, made absolute if the working folder has that file and `folder` does not."""
+    if isinstance(typed, tuple):
+        return tuple(str(also_from_here(each, folder)) for each in typed)
+    return str(file.absolute()) if not find_file(typed, folder) and (file := find_file(typed)) else typed
+
+
 def is_folder(path: str | Path) -> bool:
     return os.path.isdir(path)
 

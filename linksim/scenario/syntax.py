@@ -141,7 +141,7 @@ def parse_override(argument: str) -> tuple[str, Any]:
     name, equals, value = (part.strip() for part in argument.partition("="))
     if not (name and equals and value) or len(value) > limits.FILE_BYTES:
         raise InputError(f"--set {printable(argument[:80])}: expected KEY=VALUE, such as stop.frames=1000.")
-    is_text = name.lower() in ("title", "channel.path")
+    is_text = name.lower() == "title" or (name.lower() == "channel.path" and value[0] + value[-1] != "[]")
     if is_text and value[0] not in "\"'":
         return name, value
     try:

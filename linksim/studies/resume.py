@@ -19,7 +19,7 @@ from linksim.version import NUMERICS_REVISION, versions
 
 # These choose how much is computed, never what a unit counts. The channel file is compared by its content.
 _FREE = ("title", "stop.", "report.", "region.", "channel.path")
-_READ_WITH = ("model", "path", "variables", "axes", "pick", "subcarrier_step")
+_READ_WITH = ("model", "path", "variables", "imaginary", "axes", "pick", "subcarrier_step")
 # Their defaults changed with revision 3, so the same scenario file gave them other values before.
 _NEW_DEFAULTS = ("scheme.time_share", "power.common_share", "channel.angle_deg")
 _MAX_NAMED = 6
@@ -58,7 +58,7 @@ def refuse_mixing(
     differences = list(_differences(stored["scenario"], scenario, command, free))
     if not differences:
         changed = _changed_files(stored["channel_files"], scenario, points)
-        differences = [f"the channel file {shown(path)} (channel.path) holds other draws" for path in changed]
+        differences = [f"the channel file {path} (channel.path) holds other draws" for path in changed]
     if differences:
         more = [f"and {len(differences) - _MAX_NAMED} more"] * (len(differences) > _MAX_NAMED)
         raise InputError(f"{folder} holds a different run: {'; '.join(differences[:_MAX_NAMED] + more)}. {cure}")
@@ -131,13 +131,13 @@ def _shown(value: Any) -> str:
     return "not set" if value is None else shown(value)
 
 
-def _files(scenario: Scenario, points: list[Point]) -> Iterator[tuple[str, str, Any]]:
+def _files(scenario: Scenario, points: list[Point]) -> Iterator[tuple[str, Any, Any]]:
     """For each channel from a file: a key for the settings that it is read with, its path, and what it holds."""
     of_curves = {id(point.channel): point for point in points if point.scenario.channel.model == "file"}.values()
     several = "channel.path" in scenario.sweep or len({point.scenario.channel.path for point in of_curves}) > 1
     for point in of_curves:
         tables = point.scenario.to_dict()
-        path = tables["channel"]["path"]
+        path = point.scenario.channel.path
         settings = [tables[name] for name in ("direction", "antennas", "csi")] + [tables["channel"] | {"noise_dbm": 0}]
         for named in (path,) if several else (path, None):  # a file may be moved
             settings[-1]["path"] = named
@@ -148,7 +148,7 @@ def _changed_files(stored: dict[str, Any], scenario: Scenario, points: list[Poin
     """The paths that give other draws than before, although they are read in the same way."""
     known = {_way_of_reading(key): content["draws_sha256"] for key, content in stored.items()}
     now = ((_way_of_reading(key), path, content["draws_sha256"]) for key, path, content in _files(scenario, points))
-    return sorted({path for way, path, digest in now if known.get(way, digest) != digest})
+    return sorted({shown(path) for way, path, digest in now if known.get(way, digest) != digest})
 
 
 def _way_of_reading(key: str) -> str:

@@ -1,6 +1,11 @@
 """Values for the keys of [antennas], [channel] and [csi]."""
 
+import functools
+import tempfile
 from pathlib import Path
+
+import numpy as np
+from scipy.io import loadmat
 
 from tests.keys.users import each, spread
 
@@ -46,6 +51,15 @@ ACTIVE = {
 }
 
 
+@functools.cache
+def _copies():
+    """A folder with the bundled draws once more, whole and with their two parts apart."""
+    folder, h = tempfile.TemporaryDirectory(), loadmat(FILE)
+    np.savez(Path(folder.name, "whole.npz"), H1=h["H1"], H2=h["H2"])
+    np.savez(Path(folder.name, "parts.npz"), H1=h["H1"].real, H2=h["H2"].real, Q1=h["H1"].imag, Q2=h["H2"].imag)
+    return folder
+
+
 def options(rng, drawn):
     model = rng.choice(["rayleigh"] * 4 + ["rician", "tdl", "cdl", "awgn", "file"])
     *users, bs = rng.choice(_ANTENNAS)
@@ -53,6 +67,8 @@ def options(rng, drawn):
     drawn = {"antennas.users": users}
     # The file's third axis serves as draws, as subcarriers, or as positions.
     third = rng.choice(["draws", "draws", "subcarriers", "user_index"])
+    apart, names = rng.random() < 0.3, ["H2", "H1", "H1", "H2"][: len(users)]
+    files = [str(Path(_copies().name, "parts.npz"))] * 2 if apart else [FILE, str(Path(_copies().name, "whole.npz"))]
     return {
         "antennas.bs": (1, [bs]),
         "antennas.users": (1, [users]),
@@ -73,8 +89,9 @@ def options(rng, drawn):
         "channel.subcarriers_per_design": (0.3, [2]),
         "channel.speed_kmh": (0.7, [30, each(drawn, 3, 60)]),
         "channel.carrier_ghz": (0.3, [2]),
-        "channel.path": (1, [FILE]),
-        "channel.variables": (0.3 if len(users) == 2 else 1, [["H2", "H1", "H1", "H2"][: len(users)]]),
+        "channel.path": (1, [files[0], (files * 2)[: len(users)]]),
+        "channel.variables": (0.3 if len(users) == 2 and not apart else 1, [names]),
+        "channel.imaginary": (apart, [[name.replace("H", "Q") for name in names]]),
         "channel.axes": (0.5 if third == "draws" else 1, [["user", "bs", third]]),
         "channel.pick": (third == "user_index", [each(drawn, 3, 3), [400, 400, 7, 7][: len(users)]]),
         "channel.subcarrier_step": (1, [70, 100]),

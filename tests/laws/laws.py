@@ -32,6 +32,7 @@ PER_USER += (
     "coding.mcs",
     "coding.payload_bpcu",
     "channel.variables",
+    "channel.imaginary",
     "channel.pick",
     "scheme.streams",
     "power.weights",
