@@ -12,7 +12,7 @@ import numpy as np
 from linksim.errors import InputError
 from linksim.montecarlo.counts import SECONDS_PREFIX, Packed, pack
 from linksim.montecarlo.job import Counts
-from linksim.montecarlo.process_settings import become_worker, expect_large_temporaries, one_blas_thread  # noqa: F401
+from linksim.montecarlo.process_settings import become_worker, expect_large_temporaries
 from linksim.pickling import unpickled
 from linksim.plug_in import RAISED_IN
 from linksim.set_up import work_seconds

@@ -10,11 +10,12 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
-from linksim.montecarlo.batch import Batch, one_blas_thread
+from linksim.montecarlo.batch import Batch
 from linksim.montecarlo.errors import RunError
 from linksim.montecarlo.executors import open_workers
 from linksim.montecarlo.interrupts import reliable_interrupts
 from linksim.montecarlo.job import WITNESS, Job, Record
+from linksim.montecarlo.process_settings import one_blas_thread
 from linksim.montecarlo.progress import Effort, Progress, Watcher
 from linksim.montecarlo.store import Store
 from linksim.montecarlo.tally import Tally

@@ -14,8 +14,9 @@ from linksim.collector import collecting_rarely
 from linksim.errors import InputError
 from linksim.montecarlo.batch import Batch, Calls, count, count_elsewhere
 from linksim.montecarlo.errors import RunError
-from linksim.montecarlo.helper import NO_GPUS, ONE_THREAD, Helper
+from linksim.montecarlo.helper import Helper
 from linksim.montecarlo.interrupts import children_ignore_interrupts
+from linksim.montecarlo.process_settings import NO_GPUS, ONE_THREAD
 from linksim.pickling import pickled, unpickled
 from linksim.set_up import listening
 from linksim.version import versions
