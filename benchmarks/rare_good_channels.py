@@ -7,7 +7,8 @@ from typing import NamedTuple
 import linksim
 
 FIRST, COUNT, LEAST_HELD = 100, 30, 0.9
-RARE = {"sampling.method": "rare", "stop.precision": 0.35, "stop.frames": 20_480}
+RARE = {"sampling.method": "rare", "stop.precision": 0.35}
+RARE_FRAMES = {1: 100_000, 2: 20_480}  # by users. The search for two is several times as slow
 PLAIN = {"stop.errors": 200, "stop.frames": 600_000}  # so that its own error is small beside the other's interval
 LOWEST_BLER, HIGHEST_BLER = 5e-5, 5e-4
 ONE_USER = {"direction": "uplink", "antennas.users": [1], "coding.modulation": "qpsk"}
@@ -70,7 +71,8 @@ def main(first: int = FIRST, count: int = COUNT) -> bool:
     held = trusted = far_off = 0
     for number in range(first, first + count):
         keys = drawn_link(number)
-        rare = linksim.run(keys | RARE, workers=1).users.iloc[0]
+        stop = {"stop.frames": RARE_FRAMES[len(keys["antennas.users"])]}
+        rare = linksim.run(keys | RARE | stop, workers=1).users.iloc[0]
         plain = linksim.run(keys | PLAIN | {"seed": 2000 + number}, workers=1).users.iloc[0]
         holds = rare.bler_low <= plain.bler <= rare.bler_high
         is_far = rare.trusted and not 0.5 * plain.bler <= rare.bler <= 2 * plain.bler
