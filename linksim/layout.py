@@ -201,7 +201,13 @@ class Layout:
     @cached_property
     def cancelled(self) -> Mask:
         """(stage, stream) the streams that the stage's receiver decodes before it."""
-        return self.earlier @ (self.stage_stream[:, None] == np.arange(len(self.streams)))
+        return self.streams_of(self.earlier)
+
+    def streams_of(self, stages: Mask) -> Mask:
+        """(row, stage) to (row, stream). A product of Boolean matrices would take seconds for a thousand stages."""
+        streams, (rows, chosen) = np.zeros((len(stages), len(self.streams)), bool), np.nonzero(stages)
+        streams[rows, self.stage_stream[chosen]] = True
+        return streams
 
     def left(self, residual: float = 0.0, other_user_stays: bool = False) -> Real:
         """(stage, stream) share of each other stream's power that a stage still hears."""

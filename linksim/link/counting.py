@@ -275,7 +275,7 @@ def _after_cancelling(link: Link, batch: FrameBatch) -> Mask:
         before = same_receiver & ~np.eye(len(before), dtype=bool)
     else:
         before &= SCHEDULES[link.receiver.schedule].in_order
-    subtracted = before @ (layout.stage_stream[:, None] == np.arange(len(layout.streams)))  # (stage, stream)
+    subtracted = layout.streams_of(before)  # (stage, stream)
     subtracted &= ~(layout.foreign & (policy.for_others == NOTHING)) & (not policy.sees_truth)
     # A later pass makes new combiners, which any stream may reach.
     reaches = batch.coupled if link.receiver.passes == 1 else batch.choice != OFF

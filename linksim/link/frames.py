@@ -32,6 +32,7 @@ from linksim.phy.noise import noise_seeds
 
 _BATCH_BYTES = 20 << 20  # of symbols and samples. Smaller batches pay for Python, larger ones for the cache
 _MEMORY_BYTES = 96 << 20  # of the designs, the combiners' outputs and the symbols that a receiver may rebuild
+_TWO_FRAMES_BYTES = 128 << 20  # the same, if it lets two frames share Python's cost for a thousand stages
 
 
 @dataclass(frozen=True)
@@ -163,7 +164,8 @@ def batch_frames(link: Link) -> int:
     design = 16 * link.fades * streams * (3 * antennas + 2 * len(layout.stage_stream))
     if link.backoff:
         design += 8 * link.fades * len(layout.stage_stream) * (3 * POWER_SAMPLES * streams + link.backoff.samples)
-    return max(1, min(_BATCH_BYTES // read, _MEMORY_BYTES // (rebuilt + design)))
+    fitting = max(_MEMORY_BYTES // (rebuilt + design), min(2, _TWO_FRAMES_BYTES // (rebuilt + design)))
+    return max(1, min(_BATCH_BYTES // read, fitting))
 
 
 class Luck(NamedTuple):

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
+from linksim.arrays import Real
 from linksim.errors import InputError
 from linksim.report import labels, link_notes, words
 from linksim.report.chart import COLOURS, Wording
@@ -22,7 +23,7 @@ from linksim.report.selection import texts
 from linksim.report.sheet import Sheet
 from linksim.report.stage_charts import HANDFUL, stages, weighted
 
-_MOST_PANELS, _MOST_LABELLED = 8, 12
+_MOST_PANELS, _MOST_LABELLED, _MOST_BARS = 8, 12, 128
 _CAUSES = {
     "own_errors": ("its own: the genie fails too", "#bbbbbb"),
     "estimate_errors": ("residue of the channel estimate", COLOURS[3]),
@@ -92,10 +93,10 @@ def _is_cramped(sheet: Sheet, spots: Sequence[_Spot], room: float = 1.0) -> bool
     return most * sheet.width_inches("stream 00", _points()) > room * sheet.panel_size[0]
 
 
-def _name_stages(sheet: Sheet, axes: Axes, spot: _Spot, short: bool) -> None:
+def _name_stages(sheet: Sheet, axes: Axes, spot: _Spot, short: bool, room: float = 0.85) -> None:
     names = [words.stream_name(*each, short=short) for each in spot.streams]
     names = [name.replace(" ", "\n", 1) if short or name[0] == "c" else name.replace(", ", "\n") for name in names]
-    step = 1 + int(len(names) * sheet.width_inches("S00", _points()) / (0.85 * sheet.panel_size[0]))
+    step = 1 + int(len(names) * sheet.width_inches("S00", _points()) / (room * sheet.panel_size[0]))
     axes.set_xticks(range(0, len(names), step), names[::step], fontsize=_points())
 
 
@@ -116,7 +117,7 @@ def heat_maps(runs: Sequence[Run], choice: Choice, page: int) -> Figure:
         for key in (*run.point_columns, "receiver"):
             pairs = pairs[texts(pairs[key]) == texts(spot.stages[key]).iloc[0]]
         few |= _heat_map(axes, pairs, spot.streams, short, numbered=most <= _MOST_LABELLED)
-        _name_stages(sheet, axes, spot, short)
+        _name_stages(sheet, axes, spot, short, room=0.85 if most <= _MOST_LABELLED else 0.55)  # beside a colour bar
         sheet.title(at, spot.title, room=0.8)
         if sheet.is_lowest(at):
             sheet.label(axes.xaxis, "Stage, in decoding order")
@@ -150,6 +151,7 @@ def _heat_map(axes: Axes, pairs: pd.DataFrame, streams: list[tuple[int, int]], s
         if first in place and later in place:
             starts[place[first]] = count
             shares[place[first], place[later]] = np.nan if first == later else share
+    shares[np.triu(np.isnan(shares), 1) & (starts > 0)[:, None]] = 0.0  # a large table leaves out its rows of zeros
     few = (starts > 0) & (starts < HANDFUL) & (np.arange(size) < size - 1)
     fullest = np.argsort(-starts, kind="stable")[: np.clip(np.count_nonzero(starts), 1, _MOST_LABELLED)]
     rows = list(range(size)) if numbered else sorted(fullest.tolist())
@@ -171,6 +173,16 @@ def _heat_map(axes: Axes, pairs: pd.DataFrame, streams: list[tuple[int, int]], s
     return bool(few[rows].any())
 
 
+def _bars(axes: Axes, bottoms: Real, heights: Real, **look: Any) -> None:
+    """One for each stage. Very many are one shape without gaps, which is quicker to draw and shows no moiré."""
+    if len(heights) > _MOST_BARS:
+        look = {"fill": True, "linewidth": 0} | look
+        axes.stairs(bottoms + heights, np.arange(len(heights) + 1) - 0.5, baseline=bottoms, **look)
+    else:
+        there = np.flatnonzero(heights > 0)
+        axes.bar(there, heights[there], bottom=bottoms[there], **look)
+
+
 def causes(runs: Sequence[Run], choice: Choice, page: int) -> Figure:
     spots, pages, wording = _spots(runs, choice, page, "causes")
     sheet = _sheet(choice, spots, 1.7 if len(spots) <= 2 else 1.3, sharey=True)
@@ -181,12 +193,12 @@ def causes(runs: Sequence[Run], choice: Choice, page: int) -> Figure:
         shares = parts.mul(spot.stages["bler"] / parts.sum(axis=1), axis=0).fillna(0.0)
         places, top = np.arange(len(shares)), np.zeros(len(shares))
         for column, (_, colour) in _CAUSES.items():
-            if (there := shares[column].to_numpy() > 0).any():
-                axes.bar(places[there], shares[column][there], bottom=top[there], color=colour, gid=column)
+            if (shares[column] > 0).any():
+                _bars(axes, top, shares[column].to_numpy(), color=colour, gid=column)
                 seen.add(column)
                 top = top + shares[column].to_numpy()
         if (handful := (top > 0) & (spot.stages["block_errors"].to_numpy() < HANDFUL)).any():
-            axes.bar(places[handful], top[handful], edgecolor="white", gid="uncertain", **_HATCHED)
+            _bars(axes, np.zeros(len(top)), top * handful, edgecolor="white", gid="uncertain", **_HATCHED)
             few = True
         _name_stages(sheet, axes, spot, short)
         sheet.title(at, spot.title)

@@ -1,6 +1,7 @@
 """The error rate of each stage, and what cancelling leaves behind."""
 
 import dataclasses
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -33,7 +34,7 @@ from linksim.report.user_panels import chosen_users
 STAGE = ["receiver", "user", "stream"]
 HANDFUL = 20  # frames. A share of fewer has a 95% interval of ±20 points or more
 
-_MOST_PANELS = 10
+_MOST_PANELS, _MOST_STREAMS = 10, 128
 _FEW = Mark("uncertain", f"from fewer than {HANDFUL} failed decodes", "point", "o", 2.2)
 _LEVELS = {
     "model_residual": ("the constant set for the Gaussian rates", "--"),
@@ -67,13 +68,22 @@ def _stream_looks(streams: Sequence[tuple[int, int]]) -> tuple[dict[tuple[int, i
         return looks, {words.stream_name(*each): look for each, look in looks.items()}
     users = list(dict.fromkeys(user for user, _ in streams))
     numbers = sorted({number for _, number in streams})
-    markers = {number: MARKERS[(number - 1) % len(MARKERS)] for number in numbers}
+    markers = {number: MARKERS[at % len(MARKERS)] for at, number in enumerate(numbers)}
     looks = {(user, number): Look(users.index(user) % SERIES, markers[number]) for user, number in streams}
     keys = {f"user {user}" if user else "common": Look(at % SERIES) for at, user in enumerate(users)}
     for first in numbers[: len(MARKERS)]:
         alike = ", ".join(str(number) for number in numbers if markers[number] == markers[first])
         keys[f"stream {alike}"] = Look(marker=markers[first], dashes="")
     return looks, keys
+
+
+def _thinned(streams: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """Of too many (user, stream), each user keeps evenly spaced ones, with its first and its last."""
+    if len(streams) <= _MOST_STREAMS:
+        return streams
+    by_user = [list(own) for _, own in itertools.groupby(streams, key=lambda stream: stream[0])]
+    most = _MOST_STREAMS // len(by_user)
+    return [own[at] for own in by_user for at in np.unique(np.linspace(0, len(own) - 1, most).round().astype(int))]
 
 
 def error_rates(runs: Sequence[Run], choice: Choice, page: int) -> Chart:
@@ -85,7 +95,7 @@ def error_rates(runs: Sequence[Run], choice: Choice, page: int) -> Chart:
     streams = {
         (user, number) for curve in curves for user, number in curve.rows[["user", "stream"]].to_numpy().tolist()
     }
-    looks, keys = _stream_looks(sorted(streams))
+    looks, keys = _stream_looks(_thinned(sorted(streams)))
     y = Axis(column, words.axis_label(column), is_error_rate(column))
     panels = []
     for curve in curves:
@@ -104,6 +114,8 @@ def error_rates(runs: Sequence[Run], choice: Choice, page: int) -> Chart:
         "A receiver that cancels another user's stream has a stage for it too."
     )
     notes = reading_of_marks(panels)
+    if len(looks) < len(streams):
+        notes.append(f"Only {len(looks)} of the {len(streams):,} streams are drawn; streams.csv has all.")
     notes += link_notes.streams_off(runs) + labels.standing_notes(runs, swept.axis.column)
     wording = Wording(labels.title(runs, *swept.fixed), reading, notes, link_notes.paging("stages", page, len(parts)))
     columns = receivers if by_receiver else sizes.columns_for(len(panels), choice)

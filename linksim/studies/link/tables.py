@@ -18,6 +18,8 @@ from linksim.studies.link.outage_estimates import outage_intervals, outage_of
 from linksim.studies.link.weighted import CommonEvents, WeightedEstimates
 from linksim.studies.pairing import Pairing
 
+_MOST_PAIRS = 10_000  # of stages at a point. With more, propagation.csv leaves out those without errors
+
 Columns = dict[str, Any]  # each an array over the rows, or one value for all of them
 
 
@@ -187,6 +189,10 @@ def _propagation(record: Record) -> Columns:
     found, (names, decoded) = estimates_of(record), _stage_names(record)
     receiver = names["receiver"]
     first, stage = (decoded[each] for each in np.nonzero(np.triu(receiver[decoded, None] == receiver[decoded])))
+    if len(first) > _MOST_PAIRS:
+        # A stage keeps the row with itself, so that every point and stage is still in the table.
+        kept = (first == stage) | (found.counts["after_first"][first, stage] > 0)
+        first, stage = first[kept], stage[kept]
 
     def errors(counts: Counts) -> Columns:
         after, induced = counts["after_first"], counts["induced_after_first"]

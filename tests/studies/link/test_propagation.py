@@ -1,3 +1,5 @@
+import importlib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,7 @@ import linksim
 from linksim.report.summary import summary
 from linksim.studies.cost import cost_table
 
+TABLES = importlib.import_module("linksim.studies.link.tables")  # its package has a function of that name
 STAGE = ["receiver", "user", "stream"]
 INDUCED = ["induced_by_self", "induced_by_sic", "induced_by_both", "induced_by_residue"]
 
@@ -148,3 +151,29 @@ def test_a_decoder_that_locks_on_to_another_stream_is_reported(run, rates, scram
     result = run("uplink-446", [20], 200, settings)
     assert (result.users["undetected_errors"][1] > 50) == mistaken
     assert any("not scrambled" in note for note in result.notes) == mistaken
+
+
+def test_many_streams_leave_out_the_pairs_without_errors_and_are_still_drawn(run, monkeypatch):
+    keys = {"antennas.users": [12] * 12, "antennas.bs": 12, "channel.distance_m": 100, "coding.modulation": "qpsk"}
+    short = run("uplink-224", [20], 3, keys)
+    monkeypatch.setattr(TABLES, "_MOST_PAIRS", 10**9)
+    whole = run("uplink-224", [20], 3, keys)
+    pairs = whole.propagation
+    same = (pairs["first_user"] == pairs["user"]) & (pairs["first_stream"] == pairs["stream"])
+    assert len(pairs) == 144 * 145 // 2 and 144 < len(short.propagation) <= 4 * 144
+    assert short.propagation.equals(pairs[same | (pairs["errors"] > 0)].reset_index(drop=True))
+
+    stages = short.plot("stages")
+    assert "Only 120 of the 144 streams" in stages.caption
+    (shape,) = (patch for patch in short.plot("causes").axes[0].patches if patch.get_gid() == "own_errors")
+    assert np.allclose(shape.get_data().values, short.streams["own_errors"] / 3)
+
+
+def test_a_heat_map_takes_a_pair_that_is_left_out_for_zero(run, monkeypatch):
+    whole = run("downlink-446", [8], 600)
+    monkeypatch.setattr(TABLES, "_MOST_PAIRS", 0)
+    short = run("downlink-446", [8], 600)
+    assert len(short.propagation) < len(whole.propagation)
+    maps = ([axes.images[0].get_array() for axes in result.plot("propagation").axes] for result in (short, whole))
+    for left_out, full in zip(*maps, strict=True):
+        np.testing.assert_array_equal(left_out.filled(-1), full.filled(-1))
