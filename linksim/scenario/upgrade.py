@@ -18,7 +18,8 @@ def is_written_out(values: Flat) -> bool:
 
 def earlier_defaults(users: int) -> Flat:
     """Those that have changed."""
-    return {_ANGLES: _earlier_angles(users), "scheme.time_share": 0.5, "receiver.cancellation": "hard"}
+    shares = {"scheme.time_share": 0.5, "power.common_share": 0.5}
+    return shares | {_ANGLES: _earlier_angles(users), "receiver.cancellation": "hard"}
 
 
 def upgraded(values: Flat, scenario: Settings) -> Flat:

@@ -1,5 +1,7 @@
 """What was typed holds, even where it equals a default, and a scenario that is written out reads back the same."""
 
+from pathlib import Path
+
 import pytest
 
 from linksim.errors import InputError
@@ -87,7 +89,9 @@ def test_a_scenario_as_run_gives_the_same_curves(typed, source):
 
 
 def test_what_a_release_wrote_means_what_it_meant():
-    both_ways = from_dict(RELEASED_PAIR | BOTH_WAYS | {"direction": "downlink", "power.tx_dbm": 30.0})
+    """The file has every key of that release, so it fails here if `earlier_defaults` lacks a default that changed."""
+    both_ways = load(Path(__file__).parents[1] / "data" / "as-run-revision-2.toml")
+    assert both_ways.to_dict() == from_dict(BOTH_WAYS | {"receiver.cancellation": "hard"}).to_dict()
     assert along(both_ways, "power.tx_dbm") == [30, (30, 20)]
     more = from_dict(RELEASED_PAIR | MORE_USERS | {"channel.model": "rayleigh"})
     assert along(more, "channel.distance_m") == [(250, 50), (250, 150, 50)]
