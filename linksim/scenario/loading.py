@@ -88,7 +88,7 @@ def _parts(tables: Mapping[str, Any], name: str, base_dir: Path) -> tuple[Flat, 
     values, sweep = _read(tables)
     source = {"source_name": name, "base_dir": base_dir, "variants": variants}
     if written_as is None and is_written_out(values):
-        values = upgraded(values, _unchecked(values, sweep, source))
+        values = upgraded(values, lambda kept: _unchecked(kept, sweep, source))
     return values, sweep, source
 
 

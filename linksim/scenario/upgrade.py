@@ -3,6 +3,8 @@
 Those releases wrote every default, and let a value at its default follow the direction and the number of users.
 """
 
+from collections.abc import Callable
+
 from linksim.errors import InputError
 from linksim.scenario.effects import idle_keys
 from linksim.scenario.model import Flat, Settings, implied
@@ -22,13 +24,15 @@ def earlier_defaults(users: int) -> Flat:
     return shares | {_ANGLES: _earlier_angles(users), "receiver.cancellation": "hard"}
 
 
-def upgraded(values: Flat, scenario: Settings) -> Flat:
-    """The `values` of `scenario` without those defaults. One that has changed since then stays, where it matters."""
+def upgraded(values: Flat, assembled: Callable[[Flat], Settings]) -> Flat:
+    """`values` without those defaults. One that has changed since then stays, where it matters."""
+    scenario = assembled(values)
     users, counts = len(scenario.antennas.users), scenario.user_counts
     at_earlier = {name for name, default in earlier_defaults(users).items() if values.get(name) == default}
     at_todays = {name for name, default in implied(scenario.direction, users).items() if values.get(name) == default}
-    idle = idle_keys(scenario, at_earlier).keys()
-    kept = {name: value for name, value in values.items() if name not in at_todays | idle}
+    kept = {name: value for name, value in values.items() if name not in at_todays}
+    idle = idle_keys(assembled(kept), at_earlier).keys()
+    kept = {name: value for name, value in kept.items() if name not in idle}
     if _ANGLES not in at_earlier - idle:
         return kept
     if counts[-1] <= 2:

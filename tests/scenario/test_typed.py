@@ -14,7 +14,7 @@ BOTH_WAYS = {"sweep.direction": ["downlink", "uplink"]}
 MORE_USERS = {"direction": "uplink", "channel.model": "rician", "sweep.antennas.users": [[1, 1], [1, 1, 1]]}
 # The lines of a scenario-as-run.toml of numerics revision 2 that do not depend on the direction or the users.
 RELEASED = {"channel.k_factor_db": 6.0, "channel.carrier_ghz": 3.5, "scheme.time_share": 0.5}
-RELEASED |= {"receiver.cancellation": "hard"}
+RELEASED |= {"receiver.cancellation": "hard", "power.common_share": 0.5}
 RELEASED_PAIR = RELEASED | {"channel.distance_m": [250.0, 50.0], "channel.angle_deg": [-20.0, 30.0]}
 RELEASED_PAIR |= {"channel.variables": ["H1", "H2"], "coding.modulation": ["qpsk", "16qam"], "scheme.order": "2-1"}
 RELEASED_THREE = RELEASED | {"antennas.users": [1, 1, 1], "channel.angle_deg": [-20.0, 30.0, 30.0]}
