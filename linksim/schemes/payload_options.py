@@ -48,8 +48,9 @@ class PayloadOptions:
             shares = np.array(slot_shares(spec))
             yield from (_with_slots(spec, shares + step * (users[0] - users[-1])) for step in _TIME_STEPS)
         if "streams" in self.open_keys and spec.streams:
-            counts = np.array(spec.streams)
-            moved = (np.where(counts > 0, np.clip(counts + step, 1, ranks(spec)), 0) for step in steps)
+            counts, handed_over = np.array(spec.streams), users[0] - users[-1]
+            changes = (*steps, handed_over, -handed_over)
+            moved = (np.where(counts > 0, np.clip(counts + change, 1, ranks(spec)), 0) for change in changes)
             yield from (replace(spec, streams=tuple(streams.tolist())) for streams in moved)
         if "common_bpcu" in self.open_keys and spec.common_bpcu:
             parts = (np.clip(self._common_parts(spec) + _COMMON_STEP * step, 0, 1) for step in steps)

@@ -139,6 +139,13 @@ def test_a_payload_is_not_forced_onto_a_weak_eigenmode():
     assert chosen.bler_high.max() < 0.2 * forced.bler_low.max()
 
 
+def test_a_stream_may_be_handed_to_the_other_user():
+    """No single stream more or less leads from [1, 2] to [2, 1], which loses a third as many blocks here."""
+    keys = for_payload("st-plus", (2, 2, 2), [1, 4], channel__distance_m=[150, 100], coding__symbols=128)
+    chosen, other = (users_at(16, 1000, keys | typed) for typed in ({}, {"scheme.streams": [1, 2]}))
+    assert list(chosen.streams) == [2, 1] and chosen.bler_high.max() < other.bler_low.max()
+
+
 def test_the_time_share_is_that_of_the_closed_form():
     """With one antenna and ideal codes, both users are in outage alike where (2^(B / share) - 1) / SNR is equal."""
     payloads, shares = np.array([1.0, 3.0]), np.linspace(0.2, 0.65, 46)
