@@ -3,7 +3,6 @@
 import sys
 
 import numpy as np
-from scipy.integrate import quad
 from scipy.optimize import brentq
 from scipy.stats import expon, gamma, ncx2, norm
 
@@ -19,10 +18,10 @@ TWO_USERS |= {"channel.distance_m": [100, 100], "power.tx_dbm": [30, 30], "stop.
 
 def uncoded_rates(gain, snr_db: float) -> dict[str, float]:
     """`gain` is the law of the channel's power gain."""
-    snr = 10 ** (snr_db / 10)
+    snr, sinr = 10 ** (snr_db / 10), np.linspace(0, 200, 20_001)
 
     def mean(of_ber) -> float:
-        return quad(lambda sinr: of_ber(norm.sf(np.sqrt(sinr))) * gain.pdf(sinr / snr) / snr, 0, 200, epsabs=0)[0]
+        return float(np.trapezoid(of_ber(norm.sf(np.sqrt(sinr))) * gain.pdf(sinr / snr) / snr, sinr))
 
     return {"bler": mean(lambda ber: -np.expm1(2 * SYMBOLS * np.log1p(-ber))), "ber": mean(lambda ber: ber)}
 
@@ -53,7 +52,7 @@ def outages(snr_db: float) -> tuple[dict, dict[str, float]]:
 
 def main(seeds: int = SEEDS) -> bool:
     links = {f"Rayleigh, diversity 3, BLER {bler:g}": rayleigh(bler) for bler in (1e-6, 1e-9, 1e-12)}
-    links |= {f"Rician, K = {k_factor_db} dB, BLER 1e-06": rician(k_factor_db, 1e-6) for k_factor_db in (14, 17)}
+    links |= {f"Rician, K = {k_factor_db} dB, BLER 1e-06": rician(k_factor_db, 1e-6) for k_factor_db in (11, 14)}
     links["two users at 20 dB"] = outages(20)
     print("| link | of | intervals that hold | trusted | of those, over the truth |\n|---|---|---|---|---|")
     passed = True
