@@ -12,7 +12,7 @@ from linksim.montecarlo.tally import Tally
 from linksim.scenario import Point, Scenario
 from linksim.scenario.effects import Command, other_commands_keys
 from linksim.scenario.fields import shown
-from linksim.scenario.model import KEYS
+from linksim.scenario.model import KEYS, implied
 from linksim.studies import plug_ins
 from linksim.studies.first_frames import FirstFrames, Place, curve_of, refusal
 from linksim.version import NUMERICS_REVISION, versions
@@ -122,6 +122,10 @@ def _differences(stored: dict[str, Any], scenario: Scenario, command: Command, f
         if name == "receiver.cancellation" and None in (new[last], *values):
             continue  # it follows other keys, and users.csv has it for each point
         users = len(scenario.antennas.users)  # a sweep's one value serves them all
+        # A default that differs between a run's curves is not written. It agrees with the same default written out.
+        default = as_stored(implied(scenario.direction, users).get(name))
+        if default is not None and values in ([None], [default]) and name not in scenario.changed():
+            continue
         if not any(new[last] in (value, [value] * users) for value in values):
             was = f"swept over {shown(values)}" if name in stored["sweep"] else _shown(old[last])
             yield f"{name} is {was} there and {_shown(new[last])} here"

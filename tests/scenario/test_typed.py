@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+import linksim
 from linksim.errors import InputError
 from linksim.report import export
 from linksim.scenario import examples, from_dict, load
@@ -106,3 +107,12 @@ def test_what_a_release_wrote_means_what_it_meant():
 def test_the_earlier_angles_of_several_numbers_of_users_are_not_replaced_in_silence():
     with pytest.raises(InputError, match="after the first at 30 degrees"):
         from_dict(RELEASED_PAIR | MORE_USERS)
+
+
+def test_a_run_is_extended_to_the_other_direction_but_not_by_a_typed_power(tmp_path, no_plots):
+    keys = {"direction": "downlink", "antennas": {"bs": 1, "users": 1}, "coding.symbols": 64, "stop.frames": 8}
+    for changes in ({}, BOTH_WAYS, {}, BOTH_WAYS):
+        result = linksim.run(keys | changes, out=tmp_path, workers=1)
+    assert result.effort.reused_trials == 16
+    with pytest.raises(InputError, match="different run: power.tx_dbm"):
+        linksim.run(keys | BOTH_WAYS | {"power.tx_dbm": 30}, out=tmp_path, workers=1)
