@@ -30,6 +30,7 @@ from linksim.scenario.syntax import read_toml
 from linksim.scenario.upgrade import is_written_out, upgraded
 
 _MCS, _PAYLOAD, _SPELLED_OUT = "coding.mcs", "coding.payload_bpcu", ("coding.modulation", "coding.rate")
+_HALF_IF_OPEN = ("scheme.time_share", "power.common_share")
 
 
 class Scenario(Settings):
@@ -211,6 +212,8 @@ def _checked(values: Flat, sweep: Flat, source: Flat) -> Scenario:
     for _, point in curves(scenario):
         check_users(point)
     for name, reason in idle_keys(scenario).items():
+        if name in _HALF_IF_OPEN and name not in sweep and scenario.get(name) == 0.5:
+            continue  # like any default, it may be spelled out where it has no effect
         setting = f"The sweep of {name}" if name in sweep else f"{name} = {shown(scenario.get(name))}"
         raise InputError(f"{setting} has no effect: {reason}. Remove it, or change that.")
     for variant, keys in scenario.variants.items():

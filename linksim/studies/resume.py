@@ -13,6 +13,7 @@ from linksim.scenario import Point, Scenario
 from linksim.scenario.effects import Command, other_commands_keys
 from linksim.scenario.fields import shown
 from linksim.scenario.model import KEYS, implied
+from linksim.scenario.upgrade import earlier_defaults
 from linksim.studies import plug_ins
 from linksim.studies.first_frames import FirstFrames, Place, curve_of, refusal
 from linksim.version import NUMERICS_REVISION, versions
@@ -20,8 +21,6 @@ from linksim.version import NUMERICS_REVISION, versions
 # These choose how much is computed, never what a unit counts. The channel file is compared by its content.
 _FREE = ("title", "stop.", "report.", "region.", "channel.path")
 _READ_WITH = ("model", "path", "variables", "imaginary", "axes", "pick", "subcarrier_step")
-# Their defaults changed with revision 3, so the same scenario file gave them other values before.
-_NEW_DEFAULTS = ("scheme.time_share", "power.common_share", "channel.angle_deg")
 _MAX_NAMED = 6
 _DIGESTS, _PLACES = "plug_in_digests", "plug_in_places"  # in the store's info
 
@@ -54,7 +53,8 @@ def refuse_mixing(
             f"{folder} was computed with numerics revision {stored['numerics']}, and this linksim has revision "
             f"{NUMERICS_REVISION}. Their counts differ, so it cannot be extended; `linksim plot` still draws it. {cure}"
         )
-    free = _FREE + (_NEW_DEFAULTS if stored["numerics"] < 3 else ())
+    # Where a default has changed, the same scenario file gave its key another value before.
+    free = _FREE + (tuple(earlier_defaults(2)) if stored["numerics"] < 3 else ())
     differences = list(_differences(stored["scenario"], scenario, command, free))
     if not differences:
         changed = _changed_files(stored["channel_files"], scenario, points)

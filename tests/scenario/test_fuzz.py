@@ -3,10 +3,13 @@
 import json
 from collections import Counter
 
+import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from linksim.errors import InputError
+from linksim.link import payload_search
+from linksim.link.payload_search import Stretch
 from linksim.scenario import example_text, examples, expand, from_dict, notes, parse_override
 from linksim.scenario.model import KEYS, SECTIONS
 
@@ -42,6 +45,15 @@ LEGAL = {  # in any combination
     "receiver.cancellation": st.sampled_from(["hard", "crc", "soft"]),
 }
 legal_entries = st.sampled_from(list(LEGAL)).flatmap(lambda name: st.tuples(st.just(name), LEGAL[name]))
+
+
+@pytest.fixture(autouse=True)
+def first_streams_that_fit(monkeypatch):
+    """The search among them takes seconds a curve, and reads no text."""
+    monkeypatch.setattr(payload_search, "_finalists", lambda options, probe, starts: {starts[0]: 10.0})
+    monkeypatch.setattr(
+        payload_search, "_path", lambda probe, finalists: [Stretch(0.0, *finalists)] * len(payload_search._LEVELS)
+    )
 
 
 def outcome(make):

@@ -109,6 +109,13 @@ def test_the_earlier_angles_of_several_numbers_of_users_are_not_replaced_in_sile
         from_dict(RELEASED_PAIR | MORE_USERS)
 
 
+def test_even_shares_may_be_spelled_out_beside_a_scheme_that_has_none():
+    keys = {"direction": "downlink", "scheme.time_share": 0.5, "power.common_share": 0.5}
+    assert from_dict(from_dict(keys).to_dict()).scheme.name == "st"
+    with pytest.raises(InputError, match="time_share = 0.4 has no effect"):
+        from_dict(keys | {"scheme.time_share": 0.4})
+
+
 def test_a_run_is_extended_to_the_other_direction_but_not_by_a_typed_power(tmp_path, no_plots):
     keys = {"direction": "downlink", "antennas": {"bs": 1, "users": 1}, "coding.symbols": 64, "stop.frames": 8}
     for changes in ({}, BOTH_WAYS, {}, BOTH_WAYS):
