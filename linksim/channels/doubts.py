@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from linksim.channels import axes
 from linksim.channels.axes import Needs, Order, Reading, Request
-from linksim.channels.selection import Files, Selection, imaginary_of, variables_of
+from linksim.channels.selection import Files, Selection, imaginary_of, unread_users, variables_of
 
 _FEW_DRAWS = 64  # an axis up to this length may as well hold users
 
@@ -27,6 +27,11 @@ def doubts(source: str, files: Files, selection: Selection, reading: Reading, re
         yield (
             f"Only real numbers were read from {source}. If it has their imaginary parts too, set "
             f"channel.imaginary = {json.dumps(imaginary, ensure_ascii=False)}."
+        )
+    if request.variables is None and (unread := unread_users(files, variables_of(files, request))):
+        yield (
+            f"{', '.join(selection.names)} were read from {source}, which also has {' and '.join(unread)}. To "
+            "take others, name them in channel.variables."
         )
     if request.axes:
         return

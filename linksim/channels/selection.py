@@ -1,5 +1,6 @@
 """Each user's array among all that the files hold."""
 
+import json
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -49,6 +50,13 @@ def variables_of(files: Files, request: Request) -> Names:
     return usual if only is None else only
 
 
+def unread_users(files: Files, variables: Names) -> list[str]:
+    """Those of H0, H1 and so on that a file has beside the usual ones that are read."""
+    if len(files) > 1 or variables != usual_names(len(variables)) or not variables:
+        return []
+    return [name for name in ("H0", f"H{len(variables) + 1}") if files[0].find(name) is not None]
+
+
 def _for_each(names: Names | None, users: int) -> tuple[str, ...]:
     return names if isinstance(names, tuple) else (names or "",) * users
 
@@ -87,6 +95,11 @@ def select(files: Files, request: Request) -> Selection:
     together = isinstance(variables, str)
     if request.imaginary is not None and len(files) == 1 < users and together != isinstance(request.imaginary, str):
         raise Misfit("channel.imaginary needs a name beside each name of channel.variables.")
+    if request.pick and not (request.variables or request.axes) and unread_users(files, variables):
+        raise InputError(
+            f"has an array for each user, and channel.pick chooses within an array. Name the users' arrays instead: "
+            f"channel.variables = {json.dumps([f'H{user}' for user in request.pick])}. Or set channel.axes."
+        )
     entries = request.pick or (tuple(range(1, users + 1)) if together else (1,) * users)
     length = users if together else 1
     names, arrays, in_cells = _arrays(files, variables, "variables", entries, None if request.pick else length)

@@ -1,5 +1,6 @@
 """From a file, a dictionary or overrides to a checked scenario."""
 
+import contextlib
 import os
 import re
 from collections.abc import Iterator, Mapping
@@ -63,7 +64,7 @@ def load(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = Non
     """
     file = bundled.locate(path)
     try:
-        values, sweep, source = _parts(read_toml(file), file.stem, file.absolute().parent)
+        values, sweep, source = _parts(read_toml(file), file.stem, _base_dir(file))
         if bundled.is_bundled(file):  # it spells out defaults for the reader, and the user typed none of them
             written = _unchecked(values, sweep, source)
             defaults = written.typed - written.changed().keys()
@@ -73,6 +74,18 @@ def load(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = Non
     except InputError as error:
         raise InputError(f"{printable(str(path))}: {error}") from None
     return _overridden(values, sweep, source, overrides)
+
+
+def _base_dir(file: Path) -> Path:
+    """What channel.path is relative to: the file's folder, but for a run's own copy that of the original."""
+    folder = file.absolute().parent
+    if file.name == "scenario-as-run.toml":
+        from linksim.montecarlo.store import Store
+
+        with contextlib.suppress(InputError, KeyError), Store(folder, write=False) as store:
+            if (original := Path(store.info()["base_dir"])).is_dir():
+                return original
+    return folder
 
 
 def from_dict(tables: Mapping[str, Any], base_dir: str | os.PathLike[str] = ".", name: str = "scenario") -> Scenario:

@@ -9,7 +9,7 @@ from linksim.errors import InputError
 from linksim.montecarlo.job import WITNESS, Job
 from linksim.montecarlo.store import Store, as_stored
 from linksim.montecarlo.tally import Tally
-from linksim.scenario import Point, Scenario
+from linksim.scenario import Point, Scenario, expand, from_dict
 from linksim.scenario.effects import Command, other_commands_keys
 from linksim.scenario.fields import shown
 from linksim.scenario.model import KEYS, implied
@@ -82,12 +82,21 @@ def places(stored: dict[str, Any], tallies: list[Tally]) -> dict[str, Any]:
 def refuse_changed_outputs(
     store: Store, points: list[Point], jobs: list[Job], jobs_of: Callable[[list[Point]], list[Job]]
 ) -> None:
-    """Of the stored points on the curves of `points`, also at the SNRs that this run leaves out."""
+    """Of the stored points on the curves of this run and of the last, also at the SNRs that this run leaves out."""
     stored = store.info().get(_PLACES, [])
     asked = {job.witness.place[:2] for job in jobs if isinstance(job.witness, FirstFrames)}
     curves = {curve_of(point): point for point in plug_ins.first_of_curves(points)} if asked else {}
+    if asked and not curves.keys() >= {curve for curve, *_ in stored}:
+        curves = {curve_of(point): point for point in plug_ins.first_of_curves(_last_points(store.info()))} | curves
     left_out = sorted({(curve, snr_db) for curve, snr_db, *_ in stored if curve in curves} - asked)
     _confirm(store, stored, jobs + jobs_of([curves[curve].at(snr_db) for curve, snr_db in left_out]))
+
+
+def _last_points(stored: dict[str, Any]) -> list[Point]:
+    try:
+        return expand(from_dict(stored["scenario"], stored["base_dir"]), stored["command"])
+    except InputError:
+        return []  # a plug-in or file of that run is not at hand
 
 
 def refuse_replay(folder: Path, point: Point, job: Job) -> None:

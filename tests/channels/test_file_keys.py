@@ -34,11 +34,21 @@ def test_a_run_resumes_and_is_reproduced_but_not_with_other_draws(save, tmp_path
     pd.testing.assert_frame_equal(run(KEYS | APART | more, out="out").users, whole)
     (tmp_path / "again.toml").write_bytes((tmp_path / "out/scenario-as-run.toml").read_bytes())
     pd.testing.assert_frame_equal(run("again.toml").users, whole)
+    pd.testing.assert_frame_equal(run("out/scenario-as-run.toml").users, whole)
     with pytest.raises(InputError, match='channel.imaginary is "im" there'):
         run(KEYS | APART | {"channel.imaginary": "conjugate"}, out="out")
     save("npz", "near", re=np.ones((90, 1, 2)), im=np.ones((90, 1, 2)))
     with pytest.raises(InputError, match='"near.npz".*holds other draws'):
         run(KEYS | APART, out="out")
+
+
+def test_numbered_arrays_that_are_not_read_are_named_and_are_not_picked_within(save, gaussian):
+    save("npz", "four", **{f"H{user}": gaussian(90, 1, 2) for user in range(4)})
+    keys = KEYS | {"channel.path": "four.npz"}
+    assert any("also has H0 and H3" in note for note in run(keys).notes)
+    assert not any("also has" in note for note in run(keys | {"channel.variables": ["H0", "H1"]}).notes)
+    with pytest.raises(InputError, match=r'variables = \["H1", "H3"\]'):
+        run(keys | {"channel.pick": [1, 3]})
 
 
 def test_both_keys_can_be_swept_and_resumed():

@@ -95,6 +95,19 @@ def test_a_changed_file_is_noticed(run, tmp_path):
         run(name="read")
 
 
+def test_a_changed_file_is_noticed_by_a_run_that_shares_no_curve(tmp_path):
+    gain = tmp_path / "gain.txt"
+    linksim.register_channel(
+        "read", lambda rng, draws, antennas: [np.loadtxt(gain) * h for h in scaled(rng, draws, antennas)]
+    )
+    keys, out = scenario("run", "oma", "read"), tmp_path / "out"
+    gain.write_text("1")
+    linksim.run(keys, out=out, workers=1)
+    gain.write_text("2")
+    with pytest.raises(linksim.InputError, match="has changed"):
+        linksim.run(keys | {"sweep": {"snr_db": [10], "coding.symbols": [64]}}, out=out, workers=1)
+
+
 def test_workers_run_the_module_that_was_imported_and_not_its_edited_file(tmp_path, monkeypatch):
     source = "def rule(word):\n    return word.symbols * {}, word.soft_variance * 0\n"
     (file := tmp_path / "edited_later.py").write_text(source.format(1))
