@@ -130,8 +130,9 @@ def safe_powers(forecast: Forecast, selected: Real) -> Real:
     sizes = group_sizes(link.fades, link.backoff.fades_per_design)
     in_groups = np.add.reduceat(moved.reshape(-1, link.fades, moved.shape[1]), sizes.cumsum() - sizes, axis=1)
     moved = (in_groups / sizes[:, None]).repeat(sizes, axis=1).reshape(moved.shape)
-    # The safe gains hold for the selected powers only, so moving far from those may not pay.
-    pays = merit(forecast, forecast.safe_gains(moved), moved) >= merit(forecast, gains, selected)
+    # The safe gains hold for the selected powers only, so moving far from those may not pay. At a tie they stay:
+    # a stream that reaches no MCS here may reach one with the margin that the outer loop then finds.
+    pays = merit(forecast, forecast.safe_gains(moved), moved) > merit(forecast, gains, selected)
     return np.where(np.repeat(pays, link.fades)[:, None], moved, selected)
 
 

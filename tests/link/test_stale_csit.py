@@ -99,3 +99,13 @@ def test_without_csit_two_users_get_what_one_stream_each_would_bring():
     keys |= {"antennas.users": [2, 2], "antennas.bs": 4}
     left_open, one_each = (users_of(keys | more, 400).goodput_bpcu.sum() for more in ({}, {"scheme.streams": 1}))
     assert left_open > 0.8 * one_each
+
+
+@pytest.mark.parametrize("age_ms", [3, 10])
+def test_the_lowest_mcs_is_sent_where_it_alone_meets_the_target_without_csit(age_ms):
+    keys = {"direction": "downlink", "antennas.users": [1], "antennas.bs": 1, "coding.symbols": 128}
+    keys |= {"sweep.snr_db": [5], "stop.frames": 1000}
+    aged = {"coding.adaptive": True, "channel.speed_kmh": 30, "csi.tx_age_ms": age_ms}
+    fixed, adaptive = (linksim.run(keys | each, workers=1).users for each in ({"coding.mcs": 0}, aged))
+    assert fixed.bler_high.item() < 0.1 and adaptive.bler_low.item() < 0.1
+    assert adaptive.goodput_bpcu.item() > 0.9 * fixed.goodput_bpcu.item()
