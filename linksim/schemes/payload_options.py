@@ -12,7 +12,7 @@ from linksim.schemes.scheme import SchemeSpec
 from linksim.schemes.stream_counts import common_split, dealt, ranks
 
 _STREAM_BPCU = (3.0, 6.0, 9.0)  # a search starts with so much on each stream, at most
-_TIME_STEPS = (0.08, 0.03, 0.01)
+_TIME_STEPS, _TIME_LEAPS = (0.08, 0.03, 0.01), (0.08, 0.16)
 _COMMON_STEP = 0.25  # of a user's payload
 
 
@@ -52,6 +52,10 @@ class PayloadOptions:
             changes = (*steps, handed_over, -handed_over)
             moved = (np.where(counts > 0, np.clip(counts + change, 1, ranks(spec)), 0) for change in changes)
             yield from (replace(spec, streams=tuple(streams.tolist())) for streams in moved)
+        if {"streams", "time_share"} <= self.open_keys and spec.streams:
+            # With another stream, the user that is best off can carry its payload in a much shorter slot.
+            more = self._with_streams(spec, np.array(spec.streams) + users[-1])
+            yield from (_with_slots(more, shares + step * (users[0] - users[-1])) for step in _TIME_LEAPS)
         if "common_bpcu" in self.open_keys and spec.common_bpcu:
             parts = (np.clip(self._common_parts(spec) + _COMMON_STEP * step, 0, 1) for step in steps)
             yield from (other for part in parts if (other := self._with_common(spec, part)).common_bpcu)

@@ -146,6 +146,13 @@ def test_a_stream_may_be_handed_to_the_other_user():
     assert list(chosen.streams) == [2, 1] and chosen.bler_high.max() < other.bler_low.max()
 
 
+def test_a_stream_is_added_where_that_frees_time_for_the_worst_user():
+    """With one stream, the top MCS leaves the near user no shorter slot than 39%."""
+    keys = for_payload("oma", (2, 2, 2), [2, 2], coding__mcs_table=1, coding__symbols=128)
+    chosen, other = (users_at(4, 500, keys | typed) for typed in ({}, {"scheme.streams": [1, 1]}))
+    assert list(chosen.streams) == [1, 2] and chosen.bler_high.max() < other.bler_low.max()
+
+
 def test_the_time_share_is_that_of_the_closed_form():
     """With one antenna and ideal codes, both users are in outage alike where (2^(B / share) - 1) / SNR is equal."""
     payloads, shares = np.array([1.0, 3.0]), np.linspace(0.2, 0.65, 46)

@@ -90,7 +90,8 @@ def notes(records: list[Record]) -> list[str]:
     if chosen := sum(bool(record.meta.get("chosen")) for record in records):
         found.append(
             f"At {chosen} {of_all}, the [scheme] keys that were left open are those that serve the worst user best. "
-            "The column chosen of users.csv has them."
+            "The column chosen of users.csv has them. Nothing is chosen for st, which may do better with fewer "
+            "scheme.streams."
         )
     if missed := sum(map(_misses_target, records)):
         found.append(
