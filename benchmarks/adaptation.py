@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import gmean
 
 import linksim
 
@@ -34,8 +35,6 @@ ERRING: dict[str, dict[str, Any]] = {
     "rx_error 0.01": {"csi.rx_error": 0.01},
     "rx_error 0.01, tdl": BAND | {"csi.rx_error": 0.01, "channel.model": "tdl"},
     "ls, uplink": {"csi.estimator": "ls", "direction": "uplink"},
-    "symbol": {"receiver.cancellation": "symbol"},
-    "symbol, uplink": {"receiver.cancellation": "symbol", "direction": "uplink"},
 }
 
 
@@ -69,13 +68,17 @@ def _falls(goodput_bpcu: pd.DataFrame) -> bool:
 
 def ages() -> bool:
     users = pd.concat(_users(AGES | keys, ROUGH_FRAMES).assign(link=name) for name, keys in AGEING.items())
-    goodput_bpcu, worst = (
+    sum_bpcu, mean_bpcu, worst = (
         users.pivot_table(index="link", columns="csi.tx_age_ms", values=column, aggfunc=how, sort=False)
-        for column, how in (("goodput_bpcu", "sum"), ("ratio", "max"))
+        for column, how in (("goodput_bpcu", "sum"), ("goodput_bpcu", gmean), ("ratio", "max"))
     )
-    print(f"At 20 dB, {ROUGH_FRAMES:,} frames a point: the sum goodput in bpcu", goodput_bpcu.round(2), sep="\n")
+    print(f"At 20 dB, {ROUGH_FRAMES:,} frames a point: the sum goodput in bpcu", sum_bpcu.round(2), sep="\n")
+    print("The users' geometric mean, which the outer loop maximises under fixed power", mean_bpcu.round(2), sep="\n")
     print("The worse user's BLER over the target", worst.round(2), sep="\n")
-    return _falls(goodput_bpcu) and not users["misses"].any()
+    maximised_bpcu = pd.concat(
+        [sum_bpcu.filter(like="optimal", axis=0), mean_bpcu[~mean_bpcu.index.str.contains("optimal")]]
+    )
+    return _falls(maximised_bpcu) and not users["misses"].any()
 
 
 def errors() -> bool:

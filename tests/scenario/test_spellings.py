@@ -100,7 +100,9 @@ def test_an_ambiguous_override_is_refused(argument):
         load("uplink-224", dict([parse_override(argument)]))
 
 
-@pytest.mark.parametrize("text", [r"$\beta, \tau, \rho, \nu, \frac{1}{2}$", r"$\alpha\,\upsilon$", r"C:\runs\best"])
+@pytest.mark.parametrize(
+    "text", [r"$\beta, \tau, \rho, \nu, \frac{1}{2}$", r"$\alpha\,\upsilon\rVert$", r"C:\runs\best"]
+)
 def test_backslashes_in_text_stay_as_typed(typed, text):
     for written in (f'"{text}"', f"'{text}'", f"“{text}”", '"' + text.replace("\\", "\\\\") + '"'):
         scenario = typed(f'direction = "uplink"\ntitle = {written}\n[variants.{written}]\nseed = 2')

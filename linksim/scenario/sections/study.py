@@ -30,7 +30,8 @@ class StopSection(Section):
     frames: int = key(
         100_000,
         count(1, limits.TRIALS),
-        "A point ends after this many frames at the latest. HARQ and `rare` sampling may send somewhat more.",
+        "A point ends after this many frames at the latest. `rare` sampling may send somewhat more, and HARQ up "
+        "to `harq.transmissions` times as many.",
         region=never,
     )
 
