@@ -70,7 +70,8 @@ def needed_snr_db(keys: Keys, target: float, snr_db: float) -> float:
         toward_db = 1.0 if bler > target else -1.0
         if (other := blers.get(snr_db + toward_db)) and (other > target) != (bler > target):
             return snr_db + toward_db * math.log(bler / target) / math.log(bler / other)
-        snr_db += toward_db * (3.0 if abs(math.log10(bler / target)) > 0.8 and len(blers) < 8 else 1.0)
+        is_far = abs(math.log10(bler / target)) > 0.8 and snr_db + 3 * toward_db not in blers
+        snr_db += toward_db * (3.0 if is_far else 1.0)
     return math.inf
 
 

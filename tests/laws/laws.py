@@ -137,11 +137,11 @@ def tables_are_consistent(trial):
         yield f"BLER {sent.bler.tolist()} does not fit its interval or its BER"
     if not np.isfinite(users[["goodput_bpcu", "gaussian_bpcu", "off"]]).all(axis=None):
         yield "a rate is not finite"
-    if trial.scenario.coding.adaptive or trial.scenario.harq.transmissions > 1:
+    if trial.scenario.coding.adaptive or trial.scenario.harq.transmissions > 1 or trial.has("coding.code", "none"):
         if users.chain_outage.notna().any():
             yield "chain_outage has a value, but no definition"
-    elif not (sent.chain_outage >= sent.outage).all():
-        yield "chain_outage is below outage"
+    elif not ((sent.chain_outage >= sent.sic_outage) & (sent.sic_outage >= sent.outage)).all():
+        yield "sic_outage is not between outage and chain_outage"
 
 
 def budgets_hold(trial):
