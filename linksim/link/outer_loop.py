@@ -4,6 +4,7 @@ They are found once for a point, on fixed probe frames. Nothing is decoded: a bl
 at the SINR that it really meets.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from linksim import schemes
 from linksim.arrays import Complex, Mask, Real
 from linksim.channels.spec import ChannelSpec
 from linksim.csi import Channel, Csi
-from linksim.design import Snr, per_user
+from linksim.design import Precoding, Snr, per_user
 from linksim.layout import Layout
 from linksim.link.adaptation import highest, safe_powers
 from linksim.link.air import OFF
@@ -31,7 +32,7 @@ _PROBE_SEED = 1 << 64  # beyond the seeds of runs
 _SAMPLES, _SAMPLES_OVER_FADES = 32, 16
 _PROBE_ERRORS = 200  # the probe has frames for so many lost blocks a stream, within the next two limits
 _MOST_PROBE_WORK, _LEAST_PROBE_FRAMES = 1 << 14, 128  # the first counts each stream in each fade
-_SEARCH_COST = 4  # a scheme that searches for its beams gets so many times fewer frames
+_SEARCH_COST = 4  # a scheme that searches for its beams or combiners gets so many times fewer frames
 _FEWEST_ERRORS = 10  # a probe that allows a user fewer cannot tell a margin
 _CONFIDENCE = 2.0  # standard errors of the probe's BLER
 _MARGINS = np.append(0.0, np.geomspace(0.3, 1000.0, 140))
@@ -58,23 +59,24 @@ def calibrated(link: Link, channel: ChannelSpec, pilot_snr: Snr | None = None) -
     size, usual = channel.knowledge.fades_per_design, np.full(len(layout.streams), rayleigh_margin(ladder.stage_bler))
     offsets = (_offsets(view, samples, link.fades, size > 1) for view in (samples.true, samples.rx))
     backoff = Backoff(next(offsets), next(offsets), size, Margins(usual), Margins(usual))
-    searches = schemes.scheme_of(link.scheme).optimise and allocator_of(link.rule).maximises_rate
+    scheme = schemes.scheme_of(link.scheme)
+    searches = (scheme.optimise or scheme.combiners_need_powers) and allocator_of(link.rule).maximises_rate
     most = _MOST_PROBE_WORK // (len(layout.streams) * link.fades * (_SEARCH_COST if searches else 1))
     frames = max(_LEAST_PROBE_FRAMES, min(round(_PROBE_ERRORS / ladder.target_bler), most))
 
-    def probed(power_margins: Margins, csi: Csi) -> list[_Probe]:
-        return _probed(replace(link, backoff=replace(backoff, power_margins=power_margins)), ladder, csi)
+    def probed(power_margins: Margins, batches: Iterable[tuple[Csi, Precoding]]) -> list[_Probe]:
+        return _probed(replace(link, backoff=replace(backoff, power_margins=power_margins)), ladder, batches)
 
     # A short first round finds how warily to choose streams and powers. It then raises the margins of the streams that
     # are far worse than forecast, so that they get no power.
     options = [Margins(factor * usual, exponent) for factor, exponent in _WARINESS]
-    few = drawn(1, frames // len(options))
+    few = list(_precoded(link, drawn(1, frames // len(options))))
     first = [probed(option, few)[_EXPONENTS.index(option.exponent)] for option in options]
     sizes = [_raised(layout, ladder, probe, np.zeros_like(usual), _CONFIDENCE) for probe in first]
     chosen = _best(link, ladder, first, sizes)
     for_powers = options[chosen]._replace(sizes=_raised(layout, ladder, first[chosen], options[chosen].sizes, 0.0))
 
-    second = probed(for_powers, drawn(2, frames))
+    second = probed(for_powers, _precoded(link, drawn(2, frames)))
     sizes = [_least(layout, ladder, probe, usual) for probe in second]
     chosen = _best(link, ladder, second, sizes)
     for_mcs = Margins(sizes[chosen], _EXPONENTS[chosen])
@@ -109,12 +111,17 @@ def _offsets(view: Channel, csi: Csi, fades: int, grouped: bool) -> tuple[Comple
     return tuple(found)
 
 
-def _probed(link: Link, ladder: Ladder, csi: Csi) -> list[_Probe]:
-    """One for each exponent."""
-    layout, margins, logs = schemes.layout(link.scheme), [], []
+def _precoded(link: Link, csi: Csi) -> Iterator[tuple[Csi, Precoding]]:
+    """In batches."""
     for part in split(range(csi.true.draws // link.fades), batch_frames(link)):
         draws = csi.take(slice(part.start * link.fades, part.stop * link.fades))
-        start = schemes.precode(link.scheme, draws.for_powers(), link.snr, link.rule, link.plans_without_sic)
+        yield draws, schemes.precode(link.scheme, draws.for_powers(), link.snr, link.rule, link.plans_without_sic)
+
+
+def _probed(link: Link, ladder: Ladder, batches: Iterable[tuple[Csi, Precoding]]) -> list[_Probe]:
+    """One for each exponent."""
+    layout, margins, logs = schemes.layout(link.scheme), [], []
+    for draws, start in batches:
         forecast = Forecast(link, ladder, start, draws)
         powers = safe_powers(forecast, select_streams(forecast))
         design = schemes.receive(link.scheme, replace(start, powers=powers), draws.rx, link.snr)
