@@ -57,7 +57,7 @@ DEFAULTS = {
     | {"subcarriers_per_design": 1, "speed_kmh": [3, 3], "carrier_ghz": 3.5}
     | {"path": None, "variables": ["H1", "H2"], "axes": None},
     "csi": {"tx_error": 0, "rx_error": 0, "tx_age_ms": 0, "estimator": "none", "pilots": None},
-    "scheme": {"name": "st", "order": "2-1", "time_share": 0.5},
+    "scheme": {"name": "st", "order": "2-1", "time_share": None},
     "power": {"tx_dbm": 30, "allocation": "fixed", "far_share": 0.8, "shares": None, "weight": 0.5}
     | {"solver": "batched", "tolerance_bpcu": 0.01},
     "coding": {"symbols": 512, "modulation": ["qpsk", "16qam"], "rate": [0.5, 0.5], "mcs": None, "mcs_table": 1}

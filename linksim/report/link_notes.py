@@ -43,8 +43,10 @@ def beaten(runs: Sequence[Run], ideal: str) -> str:
     def differs(key: str, usual: object) -> bool:
         return bool(values_left(runs, f"receiver.{key}") - {usual, None})
 
+    adapts = any(values_left(runs, "coding.adaptive"))
     reasons = {
-        "QAM interference can do less harm than Gaussian": True,
+        "adaptation gives a user the power that another cannot use beyond the top MCS": adapts,
+        "QAM interference can do less harm than Gaussian": not adapts,
         "the demapper knows the interferer's constellation": "joint" in values_left(runs, "receiver.demapper"),
         "soft or sliced symbols cancel part of a failed stream": bool(
             {"soft", "symbol"} & values_left(runs, "receiver.cancellation")

@@ -279,7 +279,9 @@ def goodput_is_below_the_gaussian_rate(trial):
     if (result.users.goodput_bpcu > result.users.gaussian_bpcu).any():
         receiver = trial.scenario.receiver
         plain = receiver.passes == 1 and receiver.demapper == "gaussian" and not receiver.residual_factor
-        if (plain and trial.scenario.coding.adaptive) or not told(result, "Goodput is above gaussian_bpcu"):
+        # Adaptation moves power between users, so only their weighted sum is bounded.
+        above = trial.weighted(result) > trial.weighted(result, "gaussian_bpcu")
+        if (plain and trial.scenario.coding.adaptive and above) or not told(result, "Goodput is above gaussian_bpcu"):
             yield f"goodput {result.users.goodput_bpcu.tolist()}, Gaussian {result.users.gaussian_bpcu.tolist()}"
 
 

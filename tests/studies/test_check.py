@@ -128,10 +128,10 @@ assert not compiles.buffer and not {"tensorflow", "pandas", "matplotlib"} & set(
 def test_a_transmitter_error_that_helps_is_announced():
     keys = {"direction": "downlink", "antennas.users": [2, 2], "antennas.bs": 2, "scheme.name": "rzf"}
     keys |= {"power.allocation": "balanced", "coding.payload_bpcu": [1, 8], "coding.mcs_table": 4}
-    keys |= {"coding.symbols": 256, "sweep.snr_db": [20], "stop.frames": 1024}
+    keys |= {"coding.symbols": 256, "sweep.snr_db": [20], "stop.frames": 1024, "scheme.streams": [1, 1]}
     exact, rough = (linksim.run(keys | {"csi.tx_error": error}, workers=1) for error in (0, 0.05))
     assert rough.users.bler_high.max() < exact.users.bler_low.max()
-    told = [any("raises the regularisation" in note for note in each.notes) for each in (exact, rough)]
+    told = [any("softens those nulls" in note for note in each.notes) for each in (exact, rough)]
     assert told == [False, True]
 
 
@@ -155,7 +155,9 @@ def test_with_harq_a_floor_is_that_of_the_first_transmission():
 
 
 def test_a_range_that_tells_nothing_is_a_possible_floor_and_turns_are_named():
-    found = linksim.check({"direction": "downlink", "antennas.users": [1, 1, 1], "antennas.bs": 1})
+    found = linksim.check(
+        {"direction": "downlink", "antennas.users": [1, 1, 1], "antennas.bs": 1, "scheme.separation": "time"}
+    )
     assert found.warnings[0].startswith("Possible floor") and "0 to 1" not in found.warnings[0]
     assert "users 1, 3 in 256 symbols; user 2 in 256 symbols" in str(found)
 

@@ -49,7 +49,7 @@ def test_equal_physics_is_one_point(base, one, other):
         (UP | OPTIMAL | {"power.weights": [1, 2]}, "Give 3, one for each user"),
         (UP | OPTIMAL | {"power.weights": [0, 0, 0]}, "must be above 0"),
         (DOWN | PAIR | OPTIMAL | {"power.weights": [1, 2], "power.weight": 0.3}, "power.weights takes its place"),
-        (DOWN | {"scheme.name": "oma", "scheme.time_share": 0.3}, "equal time slots"),
+        (DOWN | {"scheme.name": "oma", "scheme.time_share": 0.3}, "need a list"),
         (DOWN | {"scheme.groups": [1, 2, 3]}, "expected a list of groups"),
         (DOWN | {"scheme.groups": [[1, 2]]}, "leaves out user 3"),
         (DOWN | {"scheme.groups": [[1, 2, 3]], "scheme.separation": "time"}, "only one group"),

@@ -102,7 +102,8 @@ def notes(records: list[Record]) -> list[str]:
         found.append(
             f"Goodput is above gaussian_bpcu at {above} {of_all}. That rate is the least among the stages that "
             "decode a stream, in one pass and against Gaussian interference. A user may get a block that the other "
-            "fails to cancel, QAM interference is milder, and a better receiver does more."
+            "fails to cancel, QAM interference is milder, and a better receiver does more. Adaptation also gives a "
+            "user the power that another cannot use beyond the top MCS."
         )
     if mistaken := sum(map(_mistakes_streams, records)):
         found.append(

@@ -99,9 +99,16 @@ def test_refusals(keys, words):
 def test_every_scheme_delivers_the_same_payload():
     keys = {"direction": "downlink", "antennas.users": 2, "antennas.bs": 3, "coding.payload_bpcu": [1, 3]}
     keys |= {"sweep.scheme.name": ["st", "oma", "bd", "rsma"], "sweep.snr_db": [60], "power.allocation": "balanced"}
-    result = run(keys | {"stop.frames": 20, "coding.symbols": 240})
-    np.testing.assert_allclose(result.users[["payload_bpcu", "goodput_bpcu"]].T, [[1, 3] * 4] * 2, atol=1 / 240)
+    keys |= {"stop.frames": 20, "coding.symbols": 240}
+    np.testing.assert_allclose(run(keys).users[["payload_bpcu", "goodput_bpcu"]].T, [[1, 3] * 4] * 2, atol=1 / 240)
+    typed = {
+        "scheme.streams": [1, 2],
+        "scheme.time_share": 0.5,
+        "scheme.common_bpcu": 2 / 3,
+        "scheme.common_streams": 1,
+    }
+    result = run(keys | typed | {"scheme.common_split": [0.5, 0.5]})
     codes = result.streams.groupby(["scheme", "user"]).code.first()
     assert codes["oma", 2] == "64-QAM, k = 376, n = 720" and codes["st", 2] == "16-QAM, k = 376, n = 960"
-    # User 1 has one private stream, and half of the common one: each of them carries 1 / 1.5.
+    # User 1 has one private stream, and half of the common one: each of them carries 2/3 bpcu.
     assert codes["rsma", 0] == codes["rsma", 1] == "QPSK, k = 176, n = 480"

@@ -168,15 +168,15 @@ def test_adaptation_allows_for_fewer_iterations():
 
 
 def test_a_word_that_is_dealt_out_survives_the_loss_of_any_fade(tmp_path):
-    np.savez(tmp_path / "h.npz", H1=(1.0 - np.eye(4)).reshape(16, 1, 1) + 1e-3)
+    np.savez(tmp_path / "h.npz", H1=(1.0 - np.eye(4)).reshape(4, 4, 1, 1) + 1e-3)
     keys = SISO | {
         "antennas.users": [1],
         "channel.model": "file",
         "channel.path": tmp_path / "h.npz",
-        "channel.blocks": 4,
+        "channel.axes": ["draws", "subcarriers", "user", "bs"],
     }
     found = linksim.frames(keys | {"sweep.snr_db": [15], "sweep.channel.mapping": ["interleaved", "runs"]}, 4)
-    assert found.table.wrong.tolist() == [False] * 7 + [True]
+    assert found.table.wrong.to_numpy().reshape(2, 4).sum(axis=1).tolist() == [0, 1]
 
 
 def test_a_short_crc_lets_its_share_of_wrong_blocks_pass():
