@@ -18,7 +18,7 @@ from linksim.schemes.stream_counts import private_streams
 # Sharpness of the soft minimum, and steps. A blunt minimum gets to the neighbourhood of the optimum far sooner.
 _AT_LOW_SNR, _FROM_MATCHED, _FROM_RZF, _FINAL = (2.0, 25), (2.0, 40), (2.0, 8), (8.0, 30)
 _LOW_SNR = 10.0  # of the weakest user. There the nulls are still soft enough to be moved
-_LEAST_LEAD = 1.05  # for a common codeword to pay for its CRC and for the tighter BLER target of each stage
+LEAST_LEAD = 1.05  # for a common codeword to pay for its CRC and for the tighter BLER target of each stage
 
 
 def refined(spec: SchemeSpec, layout: Layout, rzf: Precoding, tx: Channel, snr: Snr, rule: PowerRule) -> Precoding:
@@ -33,7 +33,7 @@ def refined(spec: SchemeSpec, layout: Layout, rzf: Precoding, tx: Channel, snr: 
     without = _searched(spec, layout, replace(rzf, powers=private), tx, snr, rule)
     search = BeamSearch(layout, tx, snr, rule, holds_powers=True)
     with_common, only_private = (search.value(load(each.beams, each.powers)) for each in (found, without))
-    pays = with_common > _LEAST_LEAD * only_private
+    pays = with_common > LEAST_LEAD * only_private
     beams = np.where(pays[:, None, None], found.beams, without.beams)
     return replace(found, beams=beams, powers=np.where(pays[:, None], found.powers, private))
 

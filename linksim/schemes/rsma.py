@@ -14,8 +14,9 @@ from linksim.power.objective import weights_of
 from linksim.power.rule import PowerRule
 from linksim.schemes import layouts, sdma
 from linksim.schemes.beam_search import BeamSearch, load, unload
+from linksim.schemes.foresight import receivers_know_more
 from linksim.schemes.multicast import multicast_beams
-from linksim.schemes.refined_beams import refined
+from linksim.schemes.refined_beams import LEAST_LEAD, refined
 from linksim.schemes.rzf import RZF, regularised_inverse
 from linksim.schemes.scheme import Proposal, SchemeSpec
 from linksim.schemes.stream_counts import check_streams, common_split, common_streams, optimised_split, private_streams
@@ -77,7 +78,10 @@ def _optimise(spec: SchemeSpec, tx: Channel, snr: Snr, rule: PowerRule) -> Preco
     pooled = len(spec.users) <= 2 and search.links.shape[1] == 1 and not rule.ceiling and not spec.residual
     found = replace(search, pooled=pooled).search(_starts(spec, tx, snr, rule, without, common))
     found = with_level_private_streams(search, with_matched_common_streams(search, found) if pooled else found)
-    return unload(search.best([_on_top(without, common, 0.0), search.pruned(found)]), plain)
+    private, found = _on_top(without, common, 0.0), search.pruned(found)
+    if rule.ceiling and receivers_know_more(tx):  # each codeword then needs a margin, which the search does not see
+        found = np.where((search.value(found) > LEAST_LEAD * search.value(private))[:, None, None], found, private)
+    return unload(search.best([private, found]), plain)
 
 
 RSMA = replace(
