@@ -3,6 +3,8 @@
 Streams are switched off one by one, down to the last in each time slot, and the best set on that way is taken.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from linksim import schemes
@@ -12,6 +14,7 @@ from linksim.layout import COMMON, Layout
 from linksim.link.forecast import Forecast, rough_sinr
 from linksim.link.spec import Link
 from linksim.power.allocators import allocator_of
+from linksim.power.fixed import even_powers
 from linksim.power.objective import user_weights, weighted_bpcu
 from linksim.power.rule import CODE_GAP_DB
 
@@ -82,6 +85,18 @@ def select_streams(forecast: Forecast) -> Real:
     Unless the rule maximises the rate, streams are left out only if that pays even without their power, and no
     user loses all its payload.
     """
+    link, precoding = forecast.link, forecast.precoding
+    powers, found = _thinned(forecast)
+    if link.fades == 1 or not allocator_of(link.rule).maximises_rate:
+        return powers
+    # Powers that follow each fade leave holes in a codeword, so even ones may be the better start.
+    even = even_powers(schemes.layout(link.scheme), precoding.has_beam, link.rule)
+    others, found_from_even = _thinned(replace(forecast, precoding=replace(precoding, powers=even)))
+    return np.where(np.repeat(found_from_even > found, link.fades)[:, None], others, powers)
+
+
+def _thinned(forecast: Forecast) -> tuple[Real, Real]:
+    """The best powers (draw, stream) on the way from the forecast's own, and their merit (frame,)."""
     link, start = forecast.link, forecast.precoding.powers
     gains = forecast.safe_gains(start)
     layout, free = gains.layout, allocator_of(link.rule).maximises_rate
@@ -106,7 +121,7 @@ def select_streams(forecast: Forecast) -> Real:
             better &= merit(forecast, forecast.safe_gains(silenced, sampled), silenced) >= at_start
         best = np.where(np.repeat(better, link.fades)[:, None], powers, best)
         best_merit = np.where(better, found, best_merit)
-    return best
+    return best, best_merit
 
 
 def for_gaussian_signals(forecast: Forecast, selected: Real) -> Real:

@@ -109,8 +109,10 @@ def _ties(point: Point) -> Iterator[str]:
 def _jamming(point: Point) -> Iterator[str]:
     """Adaptation leaves out streams that jam each other, but only a rule that maximises the rate may drop a user."""
     spec = point.scheme
-    users = sum(map(bool, spec.streams or ()))
-    if schemes.scheme_of(spec).regularises and users > spec.antennas.bs and not allocator_of(point.rule).maximises_rate:
+    users = sum(map(bool, spec.streams or spec.users))
+    leaks = spec.direction == "downlink" and not point.channel.knowledge.exact and not schemes.layout(spec).takes_turns
+    interferes = leaks or (schemes.scheme_of(spec).regularises and spec.streams)
+    if interferes and users > spec.antennas.bs and not allocator_of(point.rule).maximises_rate:
         yield (
             f'{users} users on {spec.antennas.bs} antenna(s) jam each other, and "{point.rule.allocation}" power '
             'serves all that it can, so the sum goodput may fall as the SNR rises. "optimal" may leave a user out.'
