@@ -18,7 +18,7 @@ _FENCE = re.compile(r"^[^\S\n]*(?:```|~~~).*$", re.MULTILINE)
 _DASHES = "\u2010\u2011\u2012\u2013\u2014\u2212"
 _DOUBLE, _SINGLE = "\u201c\u201d\u201e\u201f\u00ab\u00bb", "\u2018\u2019\u201a\u201b"
 # The first group has the escapes that stay. Any other backslash is text, as in $\beta$, $\tau$ and $\rVert$.
-_BACKSLASH = re.compile(r'(\\(?:["\\]|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|[nrt](?![A-Za-z])|[ \t]*\n))|\\')
+_BACKSLASH = re.compile(r'(\\(?:["\\]|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|n(?![a-z])|[rt](?![A-Za-z])|[ \t]*\n))|\\')
 _TOKEN = re.compile(
     "|".join(
         (
