@@ -83,13 +83,20 @@ def refuse_changed_outputs(
     store: Store, points: list[Point], jobs: list[Job], jobs_of: Callable[[list[Point]], list[Job]]
 ) -> None:
     """Of the stored points on the curves of this run and of the last, also at the SNRs that this run leaves out."""
-    stored = store.info().get(_PLACES, [])
     asked = {job.witness.place[:2] for job in jobs if isinstance(job.witness, FirstFrames)}
-    curves = {curve_of(point): point for point in plug_ins.first_of_curves(points)} if asked else {}
-    if asked and not curves.keys() >= {curve for curve, *_ in stored}:
-        curves = {curve_of(point): point for point in plug_ins.first_of_curves(_last_points(store.info()))} | curves
+    if not asked:
+        return
+    info = store.info()
+    stored = info.get(_PLACES, [])
+    curves = _by_curve(points)
+    if any(curve not in curves for curve, *_ in stored):
+        curves = _by_curve(_last_points(info)) | curves
     left_out = sorted({(curve, snr_db) for curve, snr_db, *_ in stored if curve in curves} - asked)
     _confirm(store, stored, jobs + jobs_of([curves[curve].at(snr_db) for curve, snr_db in left_out]))
+
+
+def _by_curve(points: list[Point]) -> dict[str, Point]:
+    return {curve_of(point): point for point in plug_ins.first_of_curves(points)}
 
 
 def _last_points(stored: dict[str, Any]) -> list[Point]:
