@@ -28,12 +28,6 @@ def region(name):
     return linksim.region(linksim.load(name), out=RESULTS / name)
 
 
-def overview():
-    figure = run("downlink-446").plot(show=["genie", "finite", "intervals"])
-    figure.axes[0].set_ylim(bottom=2.5e-4)  # below this, the near user has too few errors
-    return figure
-
-
 def replay():
     return linksim.replay(run("uplink-224").folder, snr_db=8).plot()
 
@@ -53,7 +47,7 @@ def fractional_power():
 
 
 FIGURES = {
-    "overview": overview,
+    "overview": lambda: run("downlink-446").plot(show=["genie", "finite", "intervals"]),
     "fractional-power": fractional_power,
     "downlink-446": lambda: run("downlink-446").plot(),
     "column": lambda: run("downlink-446").plot(width="column", show=["genie", "intervals", "bounds"]),
