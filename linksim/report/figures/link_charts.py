@@ -111,7 +111,9 @@ _FINITE = _Kind(
 _IDEAL_HARQ = _dotted(
     "ideal_goodput_bpcu", "ideal HARQ", "ideal codes of the same rates, with Gaussian signals and perfect SIC"
 )
-_GAUSSIAN = _dotted("gaussian_bpcu", "Gaussian rate", "the Gaussian rate at the same powers")
+_GAUSSIAN = _dotted(
+    "gaussian_bpcu", "Gaussian rate", "the Gaussian rate at the power rule's own powers, without link adaptation"
+)
 
 
 def is_error_rate(column: str) -> bool:

@@ -40,6 +40,7 @@ def document(chart: Chart, options: PlotOptions) -> str:
         r"\documentclass[border=2pt]{standalone}",
         *[r"\usepackage{amsmath,amssymb}"] * bool(options.math),
         r"\usepackage{pgfplots}",
+        r"\pgfplotsset{compat=1.16}",  # again in the picture, since \input skips the preamble
         r"\usepgfplotslibrary{groupplots}",
         r"\begin{document}%",
         latex.LETTER_MACRO + "%",
