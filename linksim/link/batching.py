@@ -3,6 +3,7 @@
 from linksim import schemes
 from linksim.link.backoff import POWER_SAMPLES
 from linksim.link.settings import FixedCoding
+from linksim.link.slot.fused import combines_in_kernels
 from linksim.link.spec import Link
 
 _BATCH_BYTES = 20 << 20  # of symbols and samples. Smaller batches spend more in Python, larger ones miss the cache
@@ -18,7 +19,8 @@ def batch_frames(link: Link) -> int:
     design = 16 * link.fades * streams * (3 * antennas + 2 * len(layout.stage_stream))
     if link.path.slot:  # the receivers have a channel, its estimate and a design on every element
         hearing = sum(link.scheme.antennas[receiver.number - 1] for receiver in layout.receivers)
-        design += 32 * link.at_receivers.fades * streams * (2 * hearing + len(layout.stage_stream))
+        entry_bytes = 12 if combines_in_kernels(link) else 32  # the kernels keep the channel at its nodes alone
+        design += entry_bytes * link.at_receivers.fades * streams * (2 * hearing + len(layout.stage_stream))
     if not link.has_symbols:
         return max(1, (_MEMORY_BYTES if link.path.slot else _BATCH_BYTES) // design)
     if link.backoff:

@@ -8,23 +8,19 @@ from typing import Any, Protocol
 import numpy as np
 
 from linksim import schemes
-from linksim.link import signal_path
 from linksim.link.adaptation.mcs_choice import Adapted, adapt
 from linksim.link.batch_plan import BatchPlan
 from linksim.link.batching import batch_frames, most_bits_per_symbol, split
+from linksim.link.frame_format import format_of
 from linksim.link.frame_seeds import FrameSeeds
 from linksim.link.ideal.blocks import IdealBlocks
 from linksim.link.ideal.transceiver import IdealTransceiver
-from linksim.link.kernels import fast_case
 from linksim.link.receiver.cancellation import GENIE
 from linksim.link.receiver.chain import Attempt, Chain
 from linksim.link.receiver.reception import Reception
 from linksim.link.receiver.schedule import SCHEDULES
 from linksim.link.receiver.soft_buffers import SoftBuffers
 from linksim.link.settings import FixedCoding, Harq
-from linksim.link.slot.fused import FusedDesign, is_fused
-from linksim.link.slot.grid_design import GridDesign, SlotCsir
-from linksim.link.slot.group_designs import design_by_group
 from linksim.link.spec import Link
 from linksim.link.stopwatch import Stopwatch
 from linksim.link.transmitter import OFF, by_choice, gray_mapped, transmit
@@ -111,30 +107,10 @@ def plan_frames(link: Link, csi: Csi, numbers: Ints | None = None) -> tuple[Desi
         numbers = np.arange(csi.true.draws // link.fades) if numbers is None else numbers
         adapted, choice = adapt(link, link.coding, csi, numbers)
         return adapted, link.coding.codes, choice
-    if link.path.slot:
-        design = design_by_group(link, csi)
-    else:
-        design = schemes.design(link.scheme, csi, link.snr, link.rule, link.plans_without_sic)
+    design = format_of(link).design(link, csi)
     codes = tuple(dict.fromkeys(link.coding.codes))
     powered = in_any_fade(design.precoding.powers > 0, link.fades)
     return design, codes, np.where(powered, [codes.index(code) for code in link.coding.codes], OFF)
-
-
-def as_received(link: Link, design: Design, csi: Csi, seeds: FrameSeeds) -> Design:
-    """The design on the fades of `link.at_receivers`."""
-    if not link.path.slot:
-        return design
-    csir = SlotCsir.of(link, design.precoding, csi, seeds)
-    return (FusedDesign.of if is_fused(link, csir) else GridDesign.of)(link, design.precoding, csir)
-
-
-def for_rates(link: Link, design: Design, csi: Csi) -> Design:
-    """The design whose SINR gives the Gaussian rates."""
-    if link.path.slot:
-        return design.for_rates() if isinstance(design, GridDesign) else design
-    if not csi.rx.least_squares:
-        return design
-    return schemes.at_receivers(link.scheme, design.precoding, csi.for_rates(), link.snr)
 
 
 def _receive(
@@ -180,14 +156,8 @@ def _send_symbols(
         sent = gray_mapped(sent, design.layout, link.coding.symbols)
     watch.lap("transmitted words")
 
-    if isinstance(design, FusedDesign):
-        receptions = design.receptions(sent, seeds)
-    elif link.has_fast_case:
-        receptions = fast_case.receptions(link, csi, design, sent, seeds, keep_samples=observe is not None)
-    else:
-        receptions = signal_path.receptions(link, csi, design, sent, seeds)
     results = []
-    for reception in receptions:
+    for reception in format_of(link).receptions(link, csi, design, sent, seeds, keep_samples=observe is not None):
         watch.lap("channel, noise and combining")
         results.append(_receive(link, reception, watch, observe, buffers[reception.index] if buffers else None))
     return {name: np.concatenate([result[name] for result in results]) for name in results[0]}
@@ -233,8 +203,8 @@ def send(
 ) -> FrameBatch:
     """One batch. Under HARQ, `buffers` are the transceiver's."""
     design, csi, seeds = plan.design, plan.csi, plan.seeds
-    received = as_received(link, design, csi, seeds)
-    ideal = IdealBlocks(link.at_receivers, for_rates(link, received, csi), plan.codes, plan.choice)
+    received, rated = format_of(link).as_received(link, design, csi, seeds)
+    ideal = IdealBlocks(link.at_receivers, rated, plan.codes, plan.choice)
     watch.lap("beams, powers and combiners")
     outcomes = transceiver_of(link).outcomes(ideal, plan._replace(design=received), watch, observe, buffers)
     unadapted = partial(_unadapted, link, design, csi, seeds) if isinstance(design, Adapted) else None
@@ -243,8 +213,7 @@ def send(
 
 
 def _unadapted(link: Link, design: Adapted, csi: Csi, seeds: FrameSeeds) -> Design:
-    found = as_received(link, design.unadapted(), csi, seeds)
-    return for_rates(link, found, csi) if link.path.slot else found
+    return format_of(link).as_received(link, design.unadapted(), csi.for_rates(), seeds).rated
 
 
 def simulate(

@@ -21,7 +21,6 @@ import numpy as np
 from linksim.link.frame_seeds import FrameSeeds
 from linksim.link.receiver.estimation import true_signatures
 from linksim.link.receiver.reception import Reception
-from linksim.link.slot.grid_design import GridDesign
 from linksim.link.spec import Link
 from linksim.link.transmitter import Transmission
 from linksim.model.csi import Channel, Csi
@@ -35,8 +34,6 @@ from linksim.phy.scrambling import by_symbol
 
 def receptions(link: Link, csi: Csi, design: Design, sent: Transmission, seeds: FrameSeeds) -> Iterator[Reception]:
     """Each receiver's samples and channel estimate, for one batch of frames."""
-    if isinstance(design, GridDesign):
-        design, csi = design.spelled_out(csi)
     path, radiated, precoders, order = link.path, [], [], design.order.of_frames(link.fades)
     for slot, edges in enumerate(link.fade_edges):
         precoders.append(precoder := loaded_precoder(design, csi.true, slot, link.fades))

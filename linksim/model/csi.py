@@ -106,7 +106,9 @@ class Channel:
     def take(self, draws: slice | Ints) -> "Channel":
         per_draw: dict[str, Any] = {name: values[draws] for name, values in self._per_draw().items()}
         if self.taps:
-            frames = self._whole_frames(np.arange(self.draws)[draws])
+            frames: Ints | slice | None = self._whole_frames(np.arange(self.draws)[draws])
+            if isinstance(draws, slice) and isinstance(frames, np.ndarray) and len(frames):
+                frames = slice(frames[0], frames[-1] + 1)  # which copies nothing
             per_draw["taps"] = () if frames is None else tuple(own[frames] for own in self.taps)
         error, rx_error = (tuple(own.take(draws) for own in errors or ()) for errors in (self.error, self.rx_error))
         return replace(self, h=tuple(h[draws] for h in self.h), error=error, rx_error=rx_error or None, **per_draw)

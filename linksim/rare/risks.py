@@ -8,7 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from linksim.link.frames import for_rates, in_any_fade, plan_frames
+from linksim.link.frame_format import for_rates
+from linksim.link.frames import in_any_fade, plan_frames
 from linksim.link.ideal.blocks import IdealBlocks
 from linksim.link.receiver.replicas import AS_NOISE, SLICED
 from linksim.link.receiver.schedule import SCHEDULES

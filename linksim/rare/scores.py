@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linksim.link.frames import for_rates, plan_frames
+from linksim.link.frame_format import for_rates
+from linksim.link.frames import plan_frames
 from linksim.link.settings import FixedCoding
 from linksim.link.spec import Link
 from linksim.model.csi import Csi

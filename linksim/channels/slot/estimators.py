@@ -95,10 +95,12 @@ def despread(grid: ResourceGrid, beam: int, y: Complex) -> Complex:
 
     Its noise has the variance `despread_noise`.
     """
-    length, comb = grid.dmrs_length, comb_of(PORT_ORDER[beam])
-    first, second = grid.cover(PORT_ORDER[beam], 4).T[comb::2, :, None, None] * despread_noise(grid)
-    values = y[..., comb::4] * first + y[..., comb + 2 :: 4] * second
-    return np.asarray(values if length == 1 else values[:, :, 0::2] + values[:, :, 1::2])
+    comb = comb_of(PORT_ORDER[beam])
+    cover = grid.cover(PORT_ORDER[beam], 4)[:, comb::2]
+    values = (np.add if cover[0, 1] > 0 else np.subtract)(y[..., comb::4], y[..., comb + 2 :: 4])
+    if grid.dmrs_length == 2:
+        values = (np.add if cover[1, 0] > 0 else np.subtract)(values[:, :, 0::2], values[:, :, 1::2])
+    return np.asarray(values * float(cover[0, 0] * despread_noise(grid)))
 
 
 def despread_noise(grid: ResourceGrid) -> float:
@@ -111,8 +113,8 @@ def _interpolated(pilots: Pilots, beam: int, y: Complex) -> Complex:
     The value holds on both of the code's subcarriers and between them, and beyond the outermost code.
     """
     values, comb = despread(pilots.channel.grid, beam, y), comb_of(PORT_ORDER[beam])
-    found = values.repeat(4, axis=4)
-    found[..., 3 + comb : -1 : 4] = (values[..., 1:] + values[..., :-1]) / 2
+    found = np.stack([values] * 4, axis=5).reshape(*values.shape[:4], -1)
+    found[..., 3 + comb : -1 : 4] = (values[..., 1:] + values[..., :-1]) * 0.5
     return np.asarray(found)
 
 

@@ -102,12 +102,13 @@ class SlotChannel:
 
     def at_symbols(self, at_nodes: Complex, in_time: Real) -> Complex:
         """(..., node, subcarrier) to (..., symbol, subcarrier), by `in_time` (symbol, node)."""
-        return np.asarray((in_time @ at_nodes[..., : self.grid.subcarriers].view(float)).view(complex))
+        parts = at_nodes[..., : self.grid.subcarriers].view(at_nodes.real.dtype)
+        return np.asarray((in_time.astype(parts.dtype) @ parts).view(at_nodes.dtype))
 
     def on_elements(self, at_nodes: Complex, in_time: Real) -> Complex:
         """(frame, row, column, node, subcarrier) to (frame * symbol * subcarrier, row, column)."""
         frames, rows, columns, nodes, _ = at_nodes.shape
-        by_node = np.ascontiguousarray(at_nodes[..., : self.grid.subcarriers].transpose(0, 3, 4, 1, 2))
+        by_node = np.ascontiguousarray(at_nodes[..., : self.grid.subcarriers].transpose(0, 3, 4, 1, 2), complex)
         return np.asarray(
             (in_time @ by_node.reshape(frames, nodes, -1).view(float)).view(complex).reshape(-1, rows, columns)
         )

@@ -8,7 +8,8 @@ import numpy as np
 from linksim import schemes
 from linksim.link.batching import split
 from linksim.link.counting import Weights, block_counts, counts_of
-from linksim.link.frames import as_received, for_rates, plan_frames
+from linksim.link.frame_format import format_of
+from linksim.link.frames import plan_frames
 from linksim.link.harq.ideal import FiniteHarq, IdealHarq, counted_transmissions
 from linksim.link.harq.stop_and_wait import (
     HarqStep,
@@ -130,7 +131,7 @@ def _finish_ideals(link: Link, harq: Harq, counts: _TrialCounts, draws: TrialDra
             return
         csi = draws.csi(link, step, first + rows)
         design, codes, offered = plan_frames(link, csi, draws.unit + step + first + rows)
-        design = for_rates(link, as_received(link, design, csi, draws.seeds(link, step, first + rows)), csi)
+        design = format_of(link).as_received(link, design, csi, draws.seeds(link, step, first + rows)).rated
         counts.add_ideal_step(step, rows, IdealBlocks(link.at_receivers, design, codes, offered), codes, offered)
 
 

@@ -20,7 +20,8 @@ def mean_over_fades(link: Link, per_draw: Real) -> Real:
     """(draw, stage) to (frame, stage)."""
     if link.fades == 1:
         return per_draw
-    return np.einsum("fds,ds->fs", per_draw.reshape(-1, link.fades, per_draw.shape[1]), link.fade_weights)
+    weights = link.fade_weights.astype(per_draw.dtype, copy=False)  # a slot's kernels may give single precision
+    return np.asarray(np.einsum("fds,ds->fs", per_draw.reshape(-1, *weights.shape), weights), float)
 
 
 def stage_rates_bpcu(link: Link, sinr: Real) -> Real:
@@ -101,9 +102,11 @@ class IdealBlocks:
             with_rounding(self.needed_bpcu),
             0.0 if cancels_lost else 1.0 - self.link.receiver.residual_factor,
         )
-        gathered = gathered or kernels.Gathered(np.zeros((len(needed), self.link.fades, needed.shape[1])), False)
+        gathered = gathered or kernels.Gathered(np.empty((0, 0, 0)), False)
         frames = np.arange(len(needed)) if frames is None else frames
-        return kernels.lose_in_order(self._stages, np.ascontiguousarray(sinr), stays, needed, gathered, frames)
+        if np.iscomplexobj(self.design.coupling):  # a slot's kernels give more fades than are worth a copy
+            sinr = np.ascontiguousarray(sinr)
+        return kernels.lose_in_order(self._stages, sinr, stays, needed, gathered, frames)
 
     @cached_property
     def _stages(self) -> kernels.Stages:
@@ -111,7 +114,7 @@ class IdealBlocks:
         first = np.array([stages.start for stages in layout.stage_slices for _ in range(stages.start, stages.stop)])
         return kernels.Stages(
             contiguous(design.coupling, complex) if np.iscomplexobj(design.coupling) else design.coupling,
-            np.array(design.precoding.powers, float, order="C"),
+            np.require(design.precoding.powers, float, ["C", "W"]),
             layout.stage_stream,
             design.order.of_frames(self.link.fades).sequence,
             first,

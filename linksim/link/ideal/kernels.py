@@ -22,7 +22,7 @@ class Stages(NamedTuple):
 
 
 class Gathered(NamedTuple):
-    """What the stages have of their blocks. Without HARQ, it starts at 0."""
+    """What the stages have of their blocks. Without HARQ, it has no frames."""
 
     values: Real  # (frame, fade, stage) bpcu, or linear SINR if `chase`
     chase: bool
@@ -53,8 +53,10 @@ def lose_in_order(
                 if left > stages.negligible and value > 0:
                     gain, disturbed[stage, frame] = stages.coupling[draw, stage, own], True
                     value /= 1 + value * left / ((gain.real**2 + gain.imag**2) * stages.powers[draw, own] + 1e-300)
-                total = gathered.values[frame, fade, stage] + (value if gathered.chase else math.log2(1 + value))
-                gathered.values[frame, fade, stage] = total
+                total = value if gathered.chase else math.log2(1 + value)
+                if len(gathered.values):
+                    total += gathered.values[frame, fade, stage]
+                    gathered.values[frame, fade, stage] = total
                 rate_bpcu += stages.fade_weights[fade, stage] * (math.log2(1 + total) if gathered.chase else total)
             lost[stage, frame] = rate_bpcu < needed_bpcu[frame, stage]
     return lost, disturbed

@@ -76,13 +76,15 @@ class Dmrs:
         amplitudes = ((self._leading[..., None] == streams) * self._amplitudes[..., None]).sum(axis=2)
         covers = np.array([grid.cover(port, grid.subcarriers) for port in PORT_ORDER[:beams]])
         of_streams = np.tensordot(self._on_beam.T, covers, 1) * grid.sequence()
-        return np.asarray(by_subcarrier(channel, amplitudes.mT, axis=2)[:, :, None] * of_streams)
+        on_band = by_subcarrier(channel, amplitudes.mT.astype(self.precoding.dtype), axis=2)
+        return np.asarray(on_band[:, :, None] * of_streams.astype(on_band.dtype))
 
     def received(self, at_nodes: Complex, noise_seeds: Ints) -> Complex:
         """y (frame, antenna, DM-RS symbol, subcarrier) over the true channel `at_nodes`: see `GroupPrecoding`."""
         channel = self.precoding.channel
         signatures = channel.at_symbols(at_nodes, channel.slot.in_time[list(channel.grid.dmrs_symbols)])
-        y: Complex = np.einsum("fatdk,ftdk->fadk", signatures, self.symbols())
+        signatures *= self.symbols()[:, None]
+        y: Complex = signatures.sum(axis=2)
         y += gaussian_noise(noise_seeds, y.shape[2] * y.shape[3], y.shape[1]).mT.reshape(y.shape)
         return y
 
@@ -93,11 +95,11 @@ class Dmrs:
         users = tuple(self.precoding.users(self.receiver)[self._on_beam.argmax(axis=1)].tolist())
         interfering = tuple(np.flatnonzero(~self._on_beam[:, self._decoded].any(axis=1)).tolist())
         powers = np.take_along_axis(mean_powers, self._leading, axis=2) * self._amplitudes**2
-        y, in_time = y * channel.grid.sequence().conj(), estimator.in_time(channel)
+        y, in_time = y * channel.grid.sequence().conj().astype(y.dtype), estimator.in_time(channel)
 
         excess = powers * self._relative_excess(y, powers)[:, None]
 
-        at_nodes = np.zeros((frames, antennas, streams, in_time.shape[1], subcarriers), complex)
+        at_nodes = np.zeros((frames, antennas, streams, in_time.shape[1], subcarriers), y.dtype)
         shape = (frames, channel.slot.groups, len(in_time), streams)
         error, factors, left, is_biased = np.zeros(shape), np.zeros(shape, complex), np.zeros(shape), False
         noise_gain = np.zeros(shape)
@@ -109,7 +111,7 @@ class Dmrs:
                 found = estimator.estimate(pilots, beam, own_y, PortPowers(powers[first], excess[first]))
                 for stream in np.flatnonzero(on_beam).tolist():
                     scale = self._to_streams[first][..., stream, None]
-                    scaled = found.at_nodes * scale[:, None, None]
+                    scaled = found.at_nodes * scale[:, None, None].astype(y.dtype)
                     at_nodes[:, :, stream][rows, :, :, band] = scaled.reshape(*scaled.shape[:3], -1)
                     error[..., stream][rows, groups] = found.error * abs(scale) ** 2
                     noise_gain[..., stream][rows, groups] = found.noise_gain * abs(scale) ** 2
@@ -121,8 +123,8 @@ class Dmrs:
     def _relative_excess(self, y: Complex, powers: Real) -> Real:
         """(frame, beam) by how much of its unaimed power a beam arrives stronger, as measured over the band."""
         channel, found = self.precoding.channel, np.zeros(powers.shape[::2])
-        unaimed = by_subcarrier(channel, powers, axis=1).mean(axis=1)
         for beam in np.flatnonzero(self._on_beam @ self.aimed).tolist():
+            unaimed = by_subcarrier(channel, powers, axis=1).mean(axis=1)
             values = despread(channel.grid, beam, y[:, :, :, None]).reshape(len(y), -1)
             excess = np.vecdot(values, values).real / values.shape[1] - despread_noise(channel.grid) - unaimed[:, beam]
             np.divide(excess, unaimed[:, beam], out=found[:, beam], where=unaimed[:, beam] > 0)

@@ -21,19 +21,39 @@ from linksim.link.slot.precoded import by_element, by_subcarrier
 from linksim.link.spec import Link
 from linksim.link.stopwatch import Stopwatch
 from linksim.link.transmitter import Transmission
+from linksim.model.csi import Csi
 from linksim.model.decoding_order import DecodingOrder
 from linksim.model.design import Design, EffectiveChannel, Precoding
 from linksim.numerics.arrays import Complex, Ints, Mask, Real
 from linksim.numerics.simd.memory import aligned
-from linksim.phy.buffers import padded, scratch, zeros
+from linksim.phy.buffers import all_ones, padded, scratch, zeros
 from linksim.schemes.combiners import mmse_shares
 
+_MOST_SINGLE_SNR = 1e4  # an MMSE combiner's relative error is about the SNR times the rounding error
 
-def is_fused(link: Link, csir: SlotCsir) -> bool:
+
+def is_fused(link: Link, csi: Csi) -> bool:
     """The kernels have the linear detector with the Gaussian demapper, white errors, and words that fill the grid."""
-    is_white = all(shape is None for shapes in csir.error_shapes for shape in shapes)
+    uplink = link.scheme.direction == "uplink"
+    return _has_kernels(link) and all((error.bs if uplink else error.user) is None for error in csi.rx.error)
+
+
+def _has_kernels(link: Link) -> bool:
     is_linear = link.receiver.detector is None and link.receiver.demapper.gaussian
-    return link.has_fast_case and is_linear and is_white and len(csir.groups.layout.slot_shares) == 1
+    return link.has_fast_case and is_linear and len(schemes.layout(link.scheme).slot_shares) == 1
+
+
+def combines_in_kernels(link: Link) -> bool:
+    """Whether the kernels make the scheme's combiners, as MMSE combiners on estimates from the DM-RS."""
+    layout, combiners = schemes.layout(link.scheme), schemes.scheme_of(link.scheme).combiners
+    is_mmse = all(mmse_shares(combiners, layout, receiver) is not None for receiver in layout.receivers)
+    return is_mmse and _has_kernels(link) and link.path.slot is not None and link.path.slot.estimator != "none"
+
+
+def precision(link: Link, planned: Precoding, csi: Csi) -> type:
+    """Single at a bounded SNR. Other combiners, and those on the true channel, have exact nulls, which need double."""
+    is_bounded = csi.true.large_scale is None and max(link.snr) <= _MOST_SINGLE_SNR
+    return np.complex64 if is_bounded and combines_in_kernels(link) and not planned.combiners else np.complex128
 
 
 @dataclass(frozen=True)
@@ -52,7 +72,8 @@ class FusedDesign(Design):
         layout, scheme, residual = csir.groups.layout, schemes.scheme_of(link.scheme), link.receiver.residual_factor
         (frames, _, streams), count = csir.groups.powers.shape, len(layout.stage_stream)
         draws, order = frames * link.at_receivers.fades, (planned.order or DecodingOrder(layout)).of_frames(link.fades)
-        sinr, gains = np.empty((count, draws + LANES)), np.empty((count, streams, draws + LANES))
+        real = csir.true[0].at_nodes.real.dtype
+        sinr, gains = aligned((count, draws + LANES), real), aligned((count, streams, draws + LANES), real)
         rated = Rated(sinr, gains, np.empty((frames, count, streams)), np.empty(0))
         grids, all_stages, misses = [], [], []
         for index, (receiver, places) in enumerate(zip(layout.receivers, layout.stage_slices, strict=True)):
@@ -67,12 +88,10 @@ class FusedDesign(Design):
             grids.append(_grid(csir, index, given))
             all_stages.append(ReceiverStages(places.start, layout.stage_stream[places], shares, order.left(residual)))
             misses.append(np.empty((streams, 2, frames)))
-            sums = np.empty((len(receiver.stages) + 2, streams, LANES))
+            sums = aligned((len(receiver.stages) + 2, streams, LANES), real)
             kernels.rate(grids[-1], all_stages[-1], sums, rated._replace(miss=misses[-1]))
         by_draw = order.take(np.arange(frames).repeat(link.at_receivers.fades)) if order.varies else None
-        precoding = Precoding(
-            np.empty((draws, 0, streams), complex), np.broadcast_to(1.0, (draws, streams)), order=by_draw
-        )
+        precoding = Precoding(np.empty((draws, 0, streams), complex), all_ones((draws, streams), float), order=by_draw)
         parts = {"grids": tuple(grids), "stages": tuple(all_stages), "misses": tuple(misses)}
         return cls(layout, precoding, (), (), csir=csir, rated=rated, residual=residual, **parts)  # type: ignore[arg-type]
 
@@ -121,22 +140,21 @@ class FusedDesign(Design):
 def _grid(csir: SlotCsir, index: int, combiners: Complex) -> Grid:
     channel, powers, known = csir.groups.channel, csir.groups.powers, csir.known[index]
     subcarriers, (frames, antennas, streams) = channel.grid.subcarriers, known.at_nodes.shape[:3]
-    amplitudes = np.ascontiguousarray(by_subcarrier(channel, np.sqrt(powers).mT, axis=2))
+    real = known.at_nodes.real.dtype
+    amplitudes = np.ascontiguousarray(by_subcarrier(channel, np.sqrt(powers).mT.astype(real), axis=2))
 
     def nodes(found: StreamEstimates) -> Nodes:
-        planes = aligned(
-            (frames, streams, antennas, found.in_time.shape[1], 2, -(-subcarriers // LANES) * LANES), float
-        )
+        planes = aligned((frames, streams, antennas, found.in_time.shape[1], 2, -(-subcarriers // LANES) * LANES), real)
         kernels.to_planes(found.at_nodes, amplitudes, planes)
-        return Nodes(planes, found.in_time)
+        return Nodes(planes, found.in_time.astype(real, order="C"))
 
-    errors = np.zeros((frames, len(known.in_time), streams, 3, channel.slot.groups))
+    errors = np.zeros((frames, len(known.in_time), streams, 3, channel.slot.groups), real)
     by_kind = errors.transpose(3, 0, 4, 1, 2)  # each (frame, group, data symbol, stream)
     by_kind[FACTOR] = 1.0 if known.shrunk is None else abs(known.shrunk[0]) ** 2
     if known.error is not None:
         by_kind[TOLD] = known.error * powers[:, :, None]
         by_kind[LEFT] = by_kind[TOLD] if known.shrunk is None else known.shrunk[1] * powers[:, :, None]
-    true, work = nodes(csir.true[index]), zeros((2 * streams + 1, antennas, 2, LANES), float)
+    true, work = nodes(csir.true[index]), zeros((2 * streams + 1, antennas, 2, LANES), real)
     return Grid(
         true,
         true if known.error is None else nodes(known),

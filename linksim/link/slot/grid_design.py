@@ -29,15 +29,12 @@ class SlotCsir(NamedTuple):
     distortions: list[SlotDistortion]  # empty with perfect hardware
 
     @classmethod
-    def of(cls, link: Link, precoding: Precoding, csi: Csi, seeds: FrameSeeds) -> "SlotCsir":
+    def of(cls, link: Link, precoding: Precoding, csi: Csi, seeds: FrameSeeds, dtype: type = complex) -> "SlotCsir":
         """Send the DM-RS with these beams and powers, and estimate."""
         channel, layout = link.path.slot, schemes.layout(link.scheme)
         assert channel
-        groups, stream_beam = (
-            GroupPrecoding.of(channel, layout, link.snr, precoding),
-            stream_beams(link.scheme, link.rule),
-        )
-        found = cls(groups, [], [], [], [])
+        groups = GroupPrecoding.of(channel, layout, link.snr, precoding, dtype)
+        found, stream_beam = cls(groups, [], [], [], []), stream_beams(link.scheme, link.rule)
         for index, receiver in enumerate(layout.receivers):
             known = true = StreamEstimates(groups.at_nodes(receiver, csi.true), channel.in_data_symbols)
             users, uplink = groups.users(receiver), layout.direction == "uplink"

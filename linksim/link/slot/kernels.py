@@ -1,7 +1,7 @@
 """A slot's fast case: one subcarrier in each lane. The channel and the combiners of an element never reach memory.
 
 The kernels go through each OFDM symbol from its first subcarrier. A last vector that hangs over the band has a channel
-of 0, and the next symbol overwrites what it stores.
+of 0, and the next symbol overwrites what it stores. They compute in the precision of the `Grid`'s arrays.
 """
 
 from typing import NamedTuple
@@ -51,7 +51,7 @@ class Grid(NamedTuple):
     group: int  # its subcarriers
     groups: Ints  # (subcarrier,) the number of its group
     combiners: Complex  # (frame * element, stage, antenna) the scheme's, unless they are MMSE combiners
-    # (vector, antenna, re/im, lane): each stream's known channel, then a vector of scratch for each, and then u
+    # (vector, antenna, re/im, lane): each stream's known channel, then a vector of scratch for each, and then a given u
     work: Real
 
 
@@ -74,11 +74,11 @@ def to_planes(at_nodes: Complex, amplitudes: Real, planes: Real) -> None:
             for antenna in range(antennas):
                 for node in range(nodes):
                     given, out = at_nodes[frame, antenna, stream, node], planes[frame, stream, antenna, node]
+                    sizes = amplitudes[frame, stream]
                     store(out, (0, length - LANES), zero)
                     store(out, (1, length - LANES), zero)
                     for at in range(subcarriers):
-                        size = amplitudes[frame, stream, at]
-                        out[0, at], out[1, at] = given[at].real * size, given[at].imag * size
+                        out[0, at], out[1, at] = given[at].real * sizes[at], given[at].imag * sizes[at]
 
 
 @inline
@@ -136,42 +136,47 @@ def _dot(work: Real, first: int, second: int) -> _Pair:
 
 
 @inline
-def _mmse(work: Real, own: int, left: Real, noise: Vec) -> None:
-    """u ~ C^-1 h, where C has the share `left` (stream,) of each other stream.
+def _mmse(work: Real, own: int, left: Real, noise: Vec) -> int:
+    """The vector of `work` that then holds u ~ C^-1 h, where C has the share `left` (stream,) of each other stream.
 
     The streams join C one at a time, by the Sherman-Morrison formula. The scratch holds C^-1 times those to come.
     """
-    streams, antennas = len(left), work.shape[1]
-    for stream in range(streams):
-        if left[stream] > 0 or stream == own:
-            for antenna in range(antennas):
-                keep_rolled()
-                re, im = entry_of(work, stream, antenna)
-                put(work, streams + stream, antenna, re, im)
+    streams, solved = len(left), 0  # where C^-1 H begins: at H itself, while C is white
     for joining in range(streams):
+        keep_rolled()
         if left[joining] > 0 and joining != own:
-            scale = -left[joining] / (noise + left[joining] * _dot(work, joining, streams + joining)[0])
+            scale = -left[joining] / (noise + left[joining] * _dot(work, joining, solved + joining)[0])
             for other in range(streams):
+                keep_rolled()
                 if other == own or (other > joining and left[other] > 0):
-                    a, b = _dot(work, joining, streams + other)
+                    a, b = _dot(work, joining, solved + other)
                     a, b = a * scale, b * scale
-                    for antenna in range(antennas):
+                    for antenna in range(work.shape[1]):
                         keep_rolled()
-                        (x, y), (re, im) = (
-                            entry_of(work, streams + joining, antenna),
-                            entry_of(work, streams + other, antenna),
-                        )
+                        x, y = entry_of(work, solved + joining, antenna)
+                        re, im = entry_of(work, solved + other, antenna)
                         re, im = add_product(re, im, a, b, x, y)
                         put(work, streams + other, antenna, re, im)
-    scale = 1.0 / square_root(squared_norm(work, streams + own) + 1e-300)
-    for antenna in range(antennas):
-        keep_rolled()
-        re, im = entry_of(work, streams + own, antenna)
-        put(work, 2 * streams, antenna, re * scale, im * scale)
+            solved = streams
+    return solved + own
 
 
 @inline
-def _given_combiner(grid: Grid, draw: int, stage: int) -> None:
+def _to_unit_norm(work: Real, vector: int) -> Vec:
+    norm = squared_norm(work, vector)
+    return where(norm > 0, 1.0 / square_root(norm), 0.0)
+
+
+@inline
+def _gain(work: Real, u: int, stream: int, unit: Vec) -> _Pair:
+    """u^H h, if `unit` brings u to norm 1. Scaling the result and not u lets the CPU overlap the division."""
+    re, im = _dot(work, u, stream)
+    return re * unit, im * unit
+
+
+@inline
+def _given_combiner(grid: Grid, draw: int, stage: int) -> int:
+    """As `_mmse`."""
     u, combiners = grid.work[len(grid.work) - 1], grid.combiners
     for lane in range(LANES):
         row = np.uintp(min(draw + lane, len(combiners) - 1))
@@ -179,6 +184,7 @@ def _given_combiner(grid: Grid, draw: int, stage: int) -> None:
             keep_rolled()
             weight = combiners[row, np.uintp(stage), antenna]
             u[antenna, 0, lane], u[antenna, 1, lane] = weight.real, weight.imag
+    return len(grid.work) - 1
 
 
 @inline
@@ -258,12 +264,12 @@ def rate(grid: Grid, stages: ReceiverStages, sums: Real, out: Rated) -> None:
                 for stage in range(count):
                     own, place = stages.streams[stage], np.uintp(stages.first + stage)
                     if len(grid.combiners):
-                        _given_combiner(grid, draw, stage)
+                        u = _given_combiner(grid, draw, stage)
                     else:
-                        _mmse(work, own, stages.mmse_shares[stage], told)
-                    signal, noise = zero, floor
+                        u = _mmse(work, own, stages.mmse_shares[stage], told)
+                    signal, noise, unit = zero, floor, _to_unit_norm(work, u)
                     for stream in range(streams):
-                        re, im = _dot(work, 2 * streams, stream)
+                        re, im = _gain(work, u, stream, unit)
                         power = (re * re + im * im) * _error(grid, frame, symbol, stream, FACTOR, at)
                         signal, noise = power if stream == own else signal, noise + power * left[place, stream]
                         store(sums, (stage, stream, 0), load16(sums, (stage, stream, 0)) + power)
@@ -304,23 +310,25 @@ def equalise(grid: Grid, recipe: Recipe, symbols: Symbols, samples: Real, frames
                     _load(grid.known, frame, symbol, stream, at, work, stream)
                 told = _noise(grid, frame, symbol, TOLD, at)
                 if recipe.given < 0:
-                    _mmse(work, own, shares, told)
+                    u = _mmse(work, own, shares, told)
                 else:
-                    _given_combiner(grid, frame * data_symbols * grid.subcarriers + element, recipe.given)
+                    u = _given_combiner(grid, frame * data_symbols * grid.subcarriers + element, recipe.given)
 
                 re = im = variance = filled(load16(out, (0, 0, 0)), 0.0)
                 for antenna in range(work.shape[1]):
                     keep_rolled()
-                    a, b = _single(entry_of(work, 2 * streams, antenna))
+                    a, b = _single(entry_of(work, u, antenna))
                     x, y = load16(samples, (frame, antenna, 0, element)), load16(samples, (frame, antenna, 1, element))
                     re, im = add_product(re, im, a, 0.0 - b, x, y)
+                unit = _to_unit_norm(work, u)
+                re, im = re * convert(unit, np.float32), im * convert(unit, np.float32)
                 for stream in range(streams):
                     if stream == own:
                         continue
                     if exact[stream]:
                         _load(grid.true, frame, symbol, stream, at, work, stream)
                         told -= _error(grid, frame, symbol, stream, TOLD, at)
-                    (a, b), kind = _single(_dot(work, 2 * streams, stream)), kinds[stream]
+                    (a, b), kind = _single(_gain(work, u, stream, unit)), kinds[stream]
                     if kind == AS_NOISE:
                         variance += a * a + b * b
                         continue
@@ -333,7 +341,7 @@ def equalise(grid: Grid, recipe: Recipe, symbols: Symbols, samples: Real, frames
                             variance += (a * a + b * b) * load16(replica, (2, element))
                     re, im = add_product(re, im, 0.0 - a, 0.0 - b, x, y)
 
-                a, b = _single(_dot(work, 2 * streams, own))
+                a, b = _single(_gain(work, u, own, unit))
                 signal = a * a + b * b
                 scale = where(signal <= NEGLIGIBLE, 0.0, 1.0 / signal)
                 store(out, (word, 0, element), (re * a + im * b) * scale)

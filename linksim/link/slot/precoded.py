@@ -23,9 +23,10 @@ class GroupPrecoding:
     snr: Snr
     beams: Complex  # (frame, group, transmit antenna, stream)
     powers: Real  # (frame, group, stream)
+    dtype: type  # of the precoded channel and its estimates
 
     @classmethod
-    def of(cls, channel: SlotChannel, layout: Layout, snr: Snr, precoding: Precoding) -> "GroupPrecoding":
+    def of(cls, channel: SlotChannel, layout: Layout, snr: Snr, precoding: Precoding, dtype: type) -> "GroupPrecoding":
         """A single antenna's beam is only a phase, which is removed, so that it does not count as precoding."""
         beams, powers = (by_group(channel, values) for values in (precoding.beams, precoding.powers))
         antennas, beams = channel.fading.antennas, beams.copy()
@@ -35,7 +36,7 @@ class GroupPrecoding:
                 phases = beams[:, :, 0, own]
                 first = np.take_along_axis(phases, (phases != 0).argmax(axis=2)[..., None], axis=2)
                 beams[:, :, 0, own] = phases * np.exp(-1j * np.angle(first))
-        return cls(channel, layout, snr, beams, powers)
+        return cls(channel, layout, snr, beams, powers, dtype)
 
     @cached_property
     def alike(self) -> Mask:
@@ -76,11 +77,13 @@ class GroupPrecoding:
             by_antenna = taps.transpose(0, 3, 4, 1, 2).reshape(frames, antennas, sending, -1)
             parts.append(beams[:, :, None, :sending, users == user].mT.swapaxes(0, 1) @ by_antenna)
         groups = beams.shape[1]
-        precoded = np.concatenate(parts, axis=3).reshape(groups, -1, clusters)
-        response = self.channel.response.reshape(groups, -1, clusters).mT
-        found = np.empty((precoded.shape[1], groups, response.shape[2]), complex)
-        np.matmul(precoded, response, out=found.swapaxes(0, 1))
-        return found.reshape(frames, antennas, len(users), nodes, -1)
+        precoded: Complex = np.concatenate(parts, axis=3, dtype=self.dtype).reshape(groups, -1, clusters)
+        # BLAS is faster on real numbers, so the response gets a row for each tap's real part and one for its imaginary.
+        response = self.channel.response.reshape(groups, -1, clusters).mT[:, :, None] * np.array([[1], [1j]])
+        rows = np.ascontiguousarray(response, self.dtype).view(real := precoded.real.dtype)
+        found = np.empty((precoded.shape[1], groups, rows.shape[3]), real)
+        np.matmul(precoded.view(real), rows.reshape(groups, 2 * clusters, -1), out=found.swapaxes(0, 1))
+        return found.view(self.dtype).reshape(frames, antennas, len(users), nodes, -1)
 
 
 def by_group(channel: SlotChannel, per_draw: Array) -> Array:

@@ -13,7 +13,8 @@ from linksim.channels.custom import check_entries
 from linksim.diagnostics.note import Note
 from linksim.diagnostics.run_notes import limits_of_evaluate
 from linksim.errors import InputError
-from linksim.link.frames import for_rates, plan_frames
+from linksim.link.frame_format import for_rates
+from linksim.link.frames import plan_frames
 from linksim.link.ideal.rates import stage_sinr, user_rates_bpcu
 from linksim.link.settings import FixedCoding
 from linksim.model.csi import Csi

@@ -55,6 +55,17 @@ def test_the_kernels_agree_with_the_plain_path(keys, monkeypatch):
     )
 
 
+@pytest.mark.parametrize(("snr_db", "dtype"), [(40, np.float32), (90, np.float64)])
+def test_single_precision_is_used_only_where_it_keeps_the_sinr(snr_db, dtype, monkeypatch):
+    """More streams than antennas are the hardest case for an MMSE combiner."""
+    keys = SLOT | UP | {"scheme.name": "st-plus", "antennas.users": [1] * 4, "channel.doppler_hz": 0}
+    keys |= {"channel.profile": "A30", "coding.code": "ideal", "sweep.snr_db": [snr_db]}
+    (fast,) = batches(keys, 8)
+    monkeypatch.setenv("LINKSIM_PLAIN_PATH", "1")
+    (plain,) = batches(keys, 8)
+    assert fast.ideal.sinr.dtype == dtype and fast.ideal.sinr == pytest.approx(plain.ideal.sinr, rel=1e-3)
+
+
 def test_a_short_last_group_has_its_own_beams_and_estimate(monkeypatch):
     keys = SLOT | {"slot.resource_blocks": 5, "channel.subcarriers_per_design": 24, "coding.code": "ideal"}
     keys |= {"scheme.streams": 1, "channel.doppler_hz": 0, "sweep.snr_db": [60]}
