@@ -55,7 +55,7 @@ def test_the_kernels_agree_with_the_plain_path(keys, monkeypatch):
     )
 
 
-@pytest.mark.parametrize(("snr_db", "dtype"), [(40, np.float32), (90, np.float64)])
+@pytest.mark.parametrize(("snr_db", "dtype"), [(36, np.float32), (90, np.float64)])
 def test_single_precision_is_used_only_where_it_keeps_the_sinr(snr_db, dtype, monkeypatch):
     """More streams than antennas are the hardest case for an MMSE combiner."""
     keys = SLOT | UP | {"scheme.name": "st-plus", "antennas.users": [1] * 4, "channel.doppler_hz": 0}
