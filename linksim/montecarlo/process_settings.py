@@ -115,8 +115,8 @@ def keep_freed_memory() -> None:
 
 
 def collect_garbage_rarely() -> None:
-    """Imports and the compiler make millions of lasting objects, which full collections would scan again and again."""
-    gc.set_threshold(*gc.get_threshold()[:2], 1000)
+    """Imports and the compiler make millions of lasting objects, which older generations would scan again."""
+    gc.set_threshold(gc.get_threshold()[0], 1000, 10)
 
 
 @functools.cache

@@ -17,7 +17,7 @@ import linksim
 from linksim.cli import commands
 from linksim.montecarlo.workers import Processes
 from linksim.report.figures import plots
-from linksim.report.folder import files, plot_digest, rendering
+from linksim.report.folder import files, plot_digest, rendering, shared_drawing
 
 VERSION = metadata.version
 SMALL = {"sweep.snr_db": [5, 10], "stop.frames": 20, "coding.symbols": 64}
@@ -105,12 +105,11 @@ def test_the_summary_is_out_before_the_plots_are_begun(drawn, monkeypatch):
 
 
 def test_another_process_draws_the_same_bytes(swept, monkeypatch):
-    monkeypatch.setattr(plots, "of_folder", lambda runs: ["bler", "goodput"])
-    drawn_here, draw = [], plots.pages
+    names, drawn_here, draw = plots.of_folder([swept]), [], plots.pages
     monkeypatch.setattr(plots, "pages", lambda runs, name: drawn_here.append(name) or draw(runs, name))
     with contextlib.closing(Processes(1)) as pool:
-        found = rendering.all_pages([swept], pool)
-    assert [page.picture.stem for page in found] == ["bler", "goodput"] and drawn_here == ["goodput"]
+        found = shared_drawing.all_pages([swept], pool)
+    assert [page.picture.stem for page in found] == names and drawn_here == names[1::2]
     assert found[0].contents == rendering.pages([swept], "bler")[0].contents
 
 
@@ -118,7 +117,7 @@ def test_figures_of_a_process_that_died_are_drawn_here(swept, monkeypatch):
     monkeypatch.setattr(rendering, "pages", lambda runs, name: [name])
     (lost := Future()).set_exception(BrokenExecutor())
     pool = SimpleNamespace(count=lambda: 1, call=lambda *task: lost)
-    assert rendering.all_pages([swept], pool) == plots.of_folder([swept])
+    assert shared_drawing.all_pages([swept], pool) == plots.of_folder([swept])
 
 
 def test_drawing_imports_no_kernels():

@@ -11,7 +11,7 @@ from linksim.montecarlo.workers import Processes
 from linksim.numerics.set_up import setting_up
 from linksim.report.export import matfile, table_formats
 from linksim.report.export.page import page
-from linksim.report.folder import ownership, plot_digest
+from linksim.report.folder import ownership, plot_digest, shared_drawing
 from linksim.report.folder.ownership import Listing
 from linksim.report.run import Run
 from linksim.report.summary import summary
@@ -66,18 +66,15 @@ def write_plots(runs: Sequence[Run], folder: Path, *, pool: Processes | None = N
 
     The processes of `pool` share the drawing. With `keep`, nothing is drawn if the folder's files are up to date.
     """
-    made_from = plot_digest.of(runs)
-    if keep and Listing(folder, "plots").is_made_from(made_from):
+    if keep and (earlier := Listing(folder, "plots")).owned and earlier.is_made_from(plot_digest.of(runs)):
         return []
     with setting_up("Drawing the plots"):
-        from linksim.report.folder import rendering
-
-        drawn = rendering.all_pages(runs, pool)
+        drawn = shared_drawing.all_pages(runs, pool)
     contents = {name: data for figure in drawn for name, data in figure.contents.items()}
     contents[PAGE_NAME] = page(runs, [figure.picture for figure in drawn]).encode(errors="replace")
     remarks = list(dict.fromkeys(remark for figure in drawn for remark in figure.remarks))
     repeatable = not remarks and not any(figure.sought_fonts for figure in drawn)
-    Listing(folder, "plots").write(contents, recipe=made_from if repeatable else None)
+    Listing(folder, "plots").write(contents, recipe=plot_digest.of(runs) if repeatable else None)
     return remarks
 
 

@@ -6,30 +6,15 @@ The command's drawing processes import this module, so it must not import Numba 
 import contextlib
 import io
 from collections.abc import Sequence
-from dataclasses import fields
 
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from linksim.montecarlo.workers import Processes
 from linksim.report.export import table_formats
 from linksim.report.export.page import Picture, RenderedPage
 from linksim.report.figures import plots, style
 from linksim.report.run import Run
-
-
-def all_pages(runs: Sequence[Run], pool: Processes | None = None) -> list[RenderedPage]:
-    """A folder's figures, in the order of the report. They are dealt out to this process and those of `pool`."""
-    names = plots.of_folder(runs)
-    # This process comes last in each round, since the others have their imports behind them.
-    shared = [name for number, name in enumerate(names, 1) if pool and number % (pool.count() + 1)]
-    tables_only = [Run(**{field.name: getattr(run, field.name) for field in fields(Run)}) for run in runs]
-    futures = {name: pool.call(pages, tables_only, name) for name in shared} if pool else {}
-    drawn = {name: pages(runs, name) for name in names if name not in futures}
-    for name, future in futures.items():  # a failure there is repeated here, where it either passes or is shown
-        drawn[name] = pages(runs, name) if future.exception() else future.result()
-    return [page for name in names for page in drawn[name]]
 
 
 def pages(runs: Sequence[Run], name: str) -> list[RenderedPage]:
