@@ -19,7 +19,7 @@ from linksim.numerics.cache_files import cache_folder
 
 PACKAGE = Path(__file__).parents[1]
 _IMPORTED_AT = time.time()
-_HOLDS_KERNELS = re.compile(rb"\n@\w*(kernel|inline|intrinsic|inner)\b")
+_HOLDS_KERNELS = re.compile(rb"\n@\w*(kernel|inline|intrinsic)\b")
 # Files without a kernel whose constants, tuples or options are compiled in. A test names any that is missing.
 _ALSO_COMPILED_IN = (
     "link/receiver/replicas.py",
@@ -29,7 +29,6 @@ _ALSO_COMPILED_IN = (
     "phy/codec.py",
     "phy/ldpc/graph.py",
     "power/objective.py",
-    "power/solvers/inner_jit.py",
     "power/solvers/power_groups.py",
     "schemes/optimise/beam_problem.py",
 )

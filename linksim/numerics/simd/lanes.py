@@ -32,9 +32,6 @@ LANES = 8
 RealLanes: TypeAlias = Any  # arrays of such vectors
 ComplexLanes: TypeAlias = Any
 
-# For a large function that kernels call, and that makes no array.
-subkernel: Any = extending.register_jitable(error_model="numpy", no_cfunc_wrapper=True, **NO_ALLOCATION)
-
 _DTYPES = {
     float: np.dtype([("real", float, LANES)]),
     complex: np.dtype([("real", float, LANES), ("imag", float, LANES)]),

@@ -20,8 +20,15 @@ intrinsic: Any = extending.intrinsic
 # For a kernel that makes no array. Numba then counts no references, which would cost time to compile and to run.
 # Despite its underscore the option is published: see the docstring of `numba.extending.register_jitable`.
 NO_ALLOCATION = {"_nrt": False}
-# For a function that is inlined into kernels, and makes no array. Called from Python, it is the plain function.
-inline: Any = extending.register_jitable(forceinline=True, error_model="numpy", no_cfunc_wrapper=True, **NO_ALLOCATION)
+
+
+def subkernel(function: Any = None, **options: Any) -> Any:
+    """For a function that only kernels call, and that makes no array. Called from Python, it is the plain function."""
+    decorate: Any = extending.register_jitable(error_model="numpy", no_cfunc_wrapper=True, **NO_ALLOCATION, **options)
+    return decorate(function) if function else decorate
+
+
+inline = subkernel(forceinline=True)
 
 
 class Vector(types.Type):

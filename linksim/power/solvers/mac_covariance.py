@@ -14,7 +14,7 @@ import numpy as np
 
 from linksim.numerics.arrays import Complex, Ints, Mask, Real
 from linksim.numerics.jit import kernel
-from linksim.power.solvers.inner_jit import inner
+from linksim.numerics.simd.vector import NO_ALLOCATION, subkernel
 
 TOLERANCE_BPCU = 1e-3
 _MEMORY = 6
@@ -32,19 +32,19 @@ class Users(NamedTuple):
     shared: bool  # one budget for all
 
 
-@inner
+@subkernel
 def _antennas(edges: Ints, user: int) -> tuple[np.uint64, np.uint64]:
     """The start and end of a user's antennas. They are unsigned, which saves a test on each index."""
     return np.uint64(edges[user]), np.uint64(edges[user + 1])
 
 
-@inner(fastmath=_FAST)
+@subkernel(fastmath=_FAST)
 def _scaled(entry: complex, scale: float) -> complex:
     """entry * scale in two multiplications. Numba would make `scale` complex first."""
     return complex(entry.real * scale, entry.imag * scale)
 
 
-@inner(fastmath=_FAST)
+@subkernel(fastmath=_FAST)
 def _cholesky(matrix: Complex, size: int) -> bool:
     """In place, on the lower triangle. False if the matrix is not positive definite."""
     for j in range(size):
@@ -63,7 +63,7 @@ def _cholesky(matrix: Complex, size: int) -> bool:
     return True
 
 
-@inner(fastmath=_FAST)
+@subkernel(fastmath=_FAST)
 def _dot(left: Real, right: Real, start: int, end: int) -> float:
     total = 0.0
     for i in range(np.uint64(start), np.uint64(end)):
@@ -71,7 +71,7 @@ def _dot(left: Real, right: Real, start: int, end: int) -> float:
     return total
 
 
-@inner(fastmath=_FAST)
+@subkernel(fastmath=_FAST)
 def _add_user(links: Complex, start: int, end: int, work: Complex) -> float:
     """Update the root R of C with one user's streams, by Householder reflections. Returns the user's rate in nats."""
     antennas, nats = links.shape[1], 0.0
@@ -100,7 +100,7 @@ def _add_user(links: Complex, start: int, end: int, work: Complex) -> float:
     return nats
 
 
-@inner(fastmath=_FAST)
+@subkernel(fastmath=_FAST)
 def _add_gradient(links: Complex, start: int, end: int, weight: float, work: Complex) -> None:
     """Add weight * H (R^H R)^-1 H^H to one user's block of G."""
     antennas = links.shape[1]
@@ -120,7 +120,7 @@ def _add_gradient(links: Complex, start: int, end: int, weight: float, work: Com
             work[_GRADIENT, j, i] = work[_GRADIENT, i, j].conjugate()
 
 
-@inner(fastmath=_FAST)
+@subkernel(fastmath=_FAST)
 def _by_budget(sums: Real, shared: bool) -> None:
     """In place, from each user's own sum to that of its budget."""
     total = 0.0
@@ -130,7 +130,7 @@ def _by_budget(sums: Real, shared: bool) -> None:
         sums[user] = total
 
 
-@inner(fastmath=_FAST)
+@subkernel(fastmath=_FAST)
 def _evaluate(links: Complex, users: Users, x: Real, slope: Real, work: Complex, per_user: Real) -> float:
     """The weighted sum rate in nats at `x`, the V_k before scaling to budget. Its gradient goes to `slope`."""
     edges, weights, shared = users
@@ -180,7 +180,7 @@ def _evaluate(links: Complex, users: Users, x: Real, slope: Real, work: Complex,
     return reached
 
 
-@inner(fastmath=_FAST)
+@subkernel(fastmath=_FAST)
 def _certified(users: Users, work: Complex, per_user: Real) -> bool:
     """Whether the point that was evaluated last is within the tolerance of the optimum."""
     edges, weights, shared = users
@@ -197,22 +197,34 @@ def _certified(users: Users, work: Complex, per_user: Real) -> bool:
     return True
 
 
-@kernel(fastmath=_FAST)
 def best_factors(channels: Complex, users: Users, starts: Real) -> tuple[Complex, Real, Mask]:
     """The V_k stacked (draw, antenna, column), the rates in bpcu (draw, user), and the uncertified draws (draw,).
 
     `channels` (draw, antenna, receive antenna) stacks the H_k, and has no more columns than rows. The first V_k is
     starts[k] I.
     """
-    draws, size, _ = channels.shape
-    edges, most, count = users.edges, 0, 0
-    for user in range(len(starts)):
-        most, count = max(most, edges[user + 1] - edges[user]), count + 2 * (edges[user + 1] - edges[user]) ** 2
-    factors, per_user = np.zeros((draws, size, most), np.complex128), np.zeros((3, len(starts)))
-    rates, unconverged = np.zeros((draws, len(starts))), np.ones(draws, np.bool_)
-    x, slope, trial, new_slope = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
-    step, moves, changes = np.zeros(count), np.zeros((_MEMORY, count)), np.zeros((_MEMORY, count))
-    curvatures, parts, work = np.zeros(_MEMORY), np.zeros(_MEMORY), np.zeros((4, size, size), np.complex128)
+    (draws, size, _), antennas = channels.shape, np.diff(users.edges)
+    count = 2 * (antennas**2).sum()
+    factors = np.zeros((draws, size, antennas.max()), complex)
+    found = factors, np.zeros((draws, len(starts))), np.ones(draws, bool)
+    memory = *np.zeros((2, _MEMORY, count)), *np.zeros((2, _MEMORY))
+    scratch = np.zeros((5, count)), np.zeros((4, size, size), complex), np.zeros((3, len(starts)))
+    _ascend(channels, users, starts, memory, scratch, found)
+    return found
+
+
+@kernel(fastmath=_FAST, **NO_ALLOCATION)
+def _ascend(
+    channels: Complex,
+    users: Users,
+    starts: Real,
+    memory: tuple[Real, Real, Real, Real],
+    scratch: tuple[Real, Complex, Real],
+    found: tuple[Complex, Real, Mask],
+) -> None:
+    (moves, changes, curvatures, parts), (vectors, work, per_user) = memory, scratch
+    (factors, rates, unconverged), (draws, size, _), edges, count = found, channels.shape, users.edges, vectors.shape[1]
+    x, slope, trial, new_slope, step = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
     for draw in range(draws):
         links = channels[draw]
         at = 0
@@ -273,4 +285,3 @@ def best_factors(channels: Complex, users: Users, starts: Real) -> tuple[Complex
             for j in range(edges[user], edges[user + 1]):
                 for i in range(edges[user], edges[user + 1]):
                     factors[draw, i, j - edges[user]] = work[_FACTOR, j, i]
-    return factors, rates, unconverged

@@ -11,7 +11,7 @@ import numpy as np
 
 from linksim.numerics.arrays import Ints, Mask, Real
 from linksim.numerics.jit import kernel
-from linksim.power.solvers.inner_jit import inner
+from linksim.numerics.simd.vector import subkernel
 
 _TOLERANCE_NATS = 1e-7
 _MAX_STEPS = 200
@@ -44,7 +44,6 @@ _CENTRE, _MIX, _WIDTH, _NOISE, _GRADIENT, _STEP, _TRIAL, _ALONG, _MEAN, _REDUCED
 _FREE, _BASIC, _LARGEST, _SLOPE = range(4)
 
 
-@kernel
 def make_scratch(stages: int, size: int) -> Scratch:
     return Scratch(np.zeros((13, max(stages, size))), np.zeros((size, size)), np.zeros((4, size), np.int64))
 
@@ -66,7 +65,7 @@ def worst_noise(edges: Ints, floors: Real, slopes: Real, powers: Real, s: int) -
     return worst
 
 
-@inner
+@subkernel
 def _rate(sinr: float, cap: float, sharpness: float) -> float:
     """log(1 + sinr), or a smooth minimum of that and the cap."""
     rate = np.log(1.0 + sinr)
@@ -75,7 +74,7 @@ def _rate(sinr: float, cap: float, sharpness: float) -> float:
     return rate - (np.logaddexp(0.0, sharpness * (rate - cap)) - np.log1p(np.exp(-sharpness * cap))) / sharpness
 
 
-@inner
+@subkernel
 def value(problem: Problem, powers: Real) -> float:
     """The weighted sum rate in nats."""
     edges, floors, slopes, weights, _, _, cap, sharpness = problem
@@ -122,7 +121,7 @@ def _mixed(v: Real, start: int, end: int, width: float) -> float:
     return top - width * loss
 
 
-@inner
+@subkernel
 def _smoothed(problem: Problem, powers: Real, v: Real) -> float:
     """`value` with the kinks smoothed. It leaves each stream's n, and the mix of its stages, in `v`."""
     edges, floors, slopes, weights, _, _, cap, sharpness = problem
@@ -175,7 +174,7 @@ def _add_kink(slopes: Real, start: int, end: int, kink: float, free: int, v: Rea
                     matrix[i, j] += across * v[_RISE, j]
 
 
-@inner
+@subkernel
 def _newton_step(problem: Problem, powers: Real, scratch: Scratch) -> float:
     """Put the Newton step into scratch.vectors[_STEP], and return its first-order gain."""
     edges, _, slopes, weights, budget, usable, cap, sharpness = problem
@@ -272,7 +271,7 @@ def _newton_step(problem: Problem, powers: Real, scratch: Scratch) -> float:
     return predicted_gain
 
 
-@inner
+@subkernel
 def ascend(problem: Problem, powers: Real, scratch: Scratch) -> bool:
     """Improve `powers` in place. Returns whether they have converged."""
     edges, floors, slopes, weights = problem.edges, problem.floors, problem.slopes, problem.weights

@@ -9,7 +9,7 @@ import numpy as np
 
 from linksim.numerics.arrays import Ints, Mask, Real
 from linksim.numerics.jit import kernel
-from linksim.power.solvers.inner_jit import inner
+from linksim.numerics.simd.vector import subkernel
 
 
 @kernel(inline="always")
@@ -53,7 +53,7 @@ def _split_subchannel(floors: Real, weights: Real, below: Ints, members: Mask, p
             holder = successor
 
 
-@inner
+@subkernel
 def fill_subchannels(floors: Real, weights: Real, below: Ints, members: Mask, powers: Real) -> float:
     """Share a budget of 1 among `members`, into their entries of `powers`. Returns the bound, in nats.
 

@@ -1,12 +1,14 @@
 """`power.solver = "batched"`: Newton's method from water-filling, restarted with some streams switched off."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from linksim.numerics.arrays import Ints, Mask, Real
 from linksim.numerics.jit import kernel
+from linksim.numerics.simd.vector import NO_ALLOCATION, subkernel
 from linksim.power.objective import LEAST_GAIN
-from linksim.power.solvers.inner_jit import inner
-from linksim.power.solvers.newton import Problem, ascend, make_scratch, value, worst_noise
+from linksim.power.solvers.newton import Problem, Scratch, ascend, make_scratch, value, worst_noise
 from linksim.power.solvers.power_groups import PowerGroup
 from linksim.power.solvers.water_filling import fill_subchannels
 
@@ -16,7 +18,17 @@ _NEGLIGIBLE = 1e-18  # relative to the noise: less interference is the rounding 
 _MAX_FLIPS = 32  # per draw, so that the time stays bounded with many antennas
 
 
-@inner
+class _Workspace(NamedTuple):
+    scratch: Scratch
+    powers: Real  # (entry,)
+    spare_floors: Real  # (stream,), like the rest
+    below: Ints
+    allowed: Mask
+    kept: Mask
+    members: Mask
+
+
+@subkernel
 def _start(
     problem: Problem, below: Ints, allowed: Mask, sweeps: int, floors: Real, members: Mask, powers: Real
 ) -> float:
@@ -45,7 +57,7 @@ def _start(
     return bound
 
 
-@inner
+@subkernel
 def _is_concave(problem: Problem, partner: Ints) -> bool:
     """Whether only streams lower in the same SIC chain interfere, so that each chain's sum rate is concave.
 
@@ -72,7 +84,7 @@ def _is_concave(problem: Problem, partner: Ints) -> bool:
     return True
 
 
-@inner
+@subkernel
 def _find_chains(problem: Problem, partner: Ints, below: Ints) -> None:
     """Set `below` to each stream's partner if all its stages get the rest of the chain at its own gain, or -1."""
     edges, _, slopes, weights, budget, usable, _, _ = problem
@@ -88,7 +100,7 @@ def _find_chains(problem: Problem, partner: Ints, below: Ints) -> None:
             t = partner[t]
 
 
-@inner
+@subkernel
 def _choose(problem: Problem, user: Ints, below: Ints, trial: int, kept: Mask, best: Real, allowed: Mask) -> bool:
     """Put the streams that a trial starts from into `allowed`. Returns whether the trial is worth making.
 
@@ -119,7 +131,7 @@ def _choose(problem: Problem, user: Ints, below: Ints, trial: int, kept: Mask, b
     return trial == 0 or (usable[pivot] and (farther or separate or (pivot <= last_lower and outweighs)))
 
 
-@inner
+@subkernel
 def _clear_interferers(problem: Problem, pivot: int, best: Real, allowed: Mask) -> bool:
     """Allow `pivot`, and the streams of `best` whose interference to and from it is below the noise.
 
@@ -134,7 +146,6 @@ def _clear_interferers(problem: Problem, pivot: int, best: Real, allowed: Mask) 
     return usable[pivot] and differs
 
 
-@kernel
 def search(
     signal: Real,
     interference: Real,
@@ -151,19 +162,34 @@ def search(
     The result is no worse than `hint` (draw, stream), where that is not all zero. With a `cap` there are no
     restarts, since the bound then prunes nothing.
     """
+    (draws, streams), stages, slacks = permitted.shape, len(group.stages), np.arange(group.budget.max() + 1)
+    size, budgets = streams + len(slacks), np.concatenate([group.budget, slacks])
+    floors, slopes = np.ones(stages), np.zeros((stages + streams, size))
+    problem = Problem(group.edges, floors, slopes, weights, budgets, np.ones(size, bool), cap, sharpness)
+    masks = np.zeros((3, streams), bool)
+    work = _Workspace(make_scratch(stages, size), np.zeros(size), np.zeros(streams), np.zeros(streams, int), *masks)
+    result, unconverged = np.zeros((draws, streams)), np.zeros(draws, bool)
+    _search(signal, interference, group, permitted, hint, problem, work, result, unconverged)
+    return result, unconverged
+
+
+@kernel(**NO_ALLOCATION)
+def _search(
+    signal: Real,
+    interference: Real,
+    group: PowerGroup,
+    permitted: Mask,
+    hint: Real,
+    problem: Problem,
+    work: _Workspace,
+    result: Real,
+    unconverged: Mask,
+) -> None:
     stages, edges, partner, user, budget, selections = group
-    draws, streams = permitted.shape
-    size = streams + budget.max() + 1
-    result, unconverged = np.zeros((draws, streams)), np.zeros(draws, np.bool_)
-    budgets = np.zeros(size, np.int64)
-    for s in range(size):
-        budgets[s] = budget[s] if s < streams else s - streams
-    floors, slopes, usable = np.ones(len(stages)), np.zeros((len(stages) + streams, size)), np.ones(size, np.bool_)
-    problem = Problem(edges, floors, slopes, weights, budgets, usable, cap, sharpness)
-    scratch = make_scratch(len(stages), size)
-    powers, spare_floors, below = np.zeros(size), np.zeros(streams), np.zeros(streams, np.int64)
-    allowed, kept, members = np.zeros(streams, np.bool_), np.zeros(streams, np.bool_), np.zeros(streams, np.bool_)
-    sweeps = 3 if budget.max() > 0 else 1
+    _, floors, slopes, weights, _, usable, cap, _ = problem
+    scratch, powers, spare_floors, below, allowed, kept, members = work
+    (draws, streams), size = permitted.shape, len(powers)
+    sweeps = 3 if size > streams + 1 else 1  # with several budgets, each is filled against the others
 
     for draw in range(draws):
         hinted = False
@@ -231,4 +257,3 @@ def search(
                     best, unconverged[draw] = reached, not converged
                     for s in range(streams):
                         result[draw, s] = powers[s]
-    return result, unconverged

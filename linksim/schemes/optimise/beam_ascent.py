@@ -18,7 +18,6 @@ from linksim.numerics.simd.lanes import (
     every,
     packed,
     real_product,
-    subkernel,
     unpacked,
     zeros,
 )
@@ -30,6 +29,7 @@ from linksim.numerics.simd.vector import (
     inline,
     minimum,
     square_root,
+    subkernel,
     where,
 )
 from linksim.schemes.optimise.beam_objective import curvature, gradient, objective

@@ -4,8 +4,8 @@
 a receiver's decoding order. Every number holds one draw in each lane.
 """
 
-from linksim.numerics.simd.lanes import ComplexLanes, RealLanes, complex_of, every, log1p, real_product, subkernel
-from linksim.numerics.simd.vector import Vec, inline, maximum, square_root
+from linksim.numerics.simd.lanes import ComplexLanes, RealLanes, complex_of, every, log1p, real_product
+from linksim.numerics.simd.vector import Vec, inline, maximum, square_root, subkernel
 from linksim.schemes.optimise.beam_problem import DEMANDS, MARGINS, BeamProblem, Detection
 from linksim.schemes.optimise.beam_utilities import demanded_level, least_margin, weighted_rate
 
