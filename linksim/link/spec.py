@@ -1,5 +1,6 @@
 """A link that is ready to run, on any machine."""
 
+import itertools
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -84,9 +85,12 @@ def fill_cache(
     else:
         lengths = dict.fromkeys(layout.slot_symbols(coding.symbols))
         codes = [code for symbols in lengths for code in table_codes(symbols, coding.mcs_table, coding.kind).values()]
+    versions = dict.fromkeys(harq.versions if harq else (0,))
+    for code, version in itertools.product(codes, versions):
+        family_of(code).start(in_versions(code, (version,)))
     for number, code in enumerate(codes, 1):
         progress = f"({number} of {len(codes)}, first use only)"
-        for version in dict.fromkeys(harq.versions if harq else (0,)):
+        for version in versions:
             family_of(code).prepare(in_versions(code, (version,)), lambda text: say(f"{text} {progress}"))  # noqa: B023
         if isinstance(coding, AdaptiveCoding) and not curve_is_stored(code, coding.iterations):
             say(f"Measuring the AWGN curve: {code} {progress}")

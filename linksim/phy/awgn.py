@@ -4,6 +4,7 @@ import numpy as np
 
 from linksim.montecarlo.seeds import generator
 from linksim.numerics.arrays import Ints, Mask, Real
+from linksim.numerics.simd.memory import aligned
 from linksim.phy.buffers import padded, zeros
 from linksim.phy.code import Code
 from linksim.phy.codec import Codec, draw_word_indices
@@ -19,9 +20,10 @@ def awgn_words(code: Code, snr_db: float | Real, count: int, unit: int = 0) -> t
     `snr_db` is one number, or (word, 1, padded symbol).
     """
     words, chosen = make_codec(code).words(draw_word_indices(generator(0, unit, "bits"), count, 1)[:, 0])
-    noise, received = zeros((count, 1, 2, padded(code.symbols))), zeros((count, 3, padded(code.symbols)))
+    noise, received = zeros((count, 1, 2, padded(code.symbols))), aligned((count, 3, padded(code.symbols)), np.float32)
     fill_noise(noise_seeds(generator(0, unit, "noise"), count), code.symbols, noise)
-    received[:, :2] = words.symbols(chosen) + noise[:, 0] * np.float32(10 ** (-snr_db / 20))
+    noise[:, 0] *= np.float32(10 ** (-snr_db / 20))
+    np.add(words.symbols(chosen), noise[:, 0], out=received[:, :2])
     received[:, 2:] = 10 ** (snr_db / 10)
     return words.bits[chosen], received
 

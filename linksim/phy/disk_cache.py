@@ -42,7 +42,20 @@ def cached(name: str, make: Callable[[], dict[str, Array]], remake: bool = False
     if not remake and (content := read_checked(_path(name))) is not None:
         with np.load(io.BytesIO(content)) as stored:
             return dict(stored)
-    arrays, packed = make(), io.BytesIO()
-    np.savez(packed, **arrays)  # type: ignore[arg-type]
-    write_checked(_path(name), packed.getvalue())
+    _write(_path(name), arrays := make())
     return arrays
+
+
+def storing(name: str, make: Callable[[], dict[str, Array]]) -> Callable[[], None]:
+    """A call that makes the entry in another process, for this one's cache."""
+    return functools.partial(_store, _path(name).absolute(), make)
+
+
+def _store(path: Path, make: Callable[[], dict[str, Array]]) -> None:
+    if read_checked(path) is None:
+        _write(path, make())
+
+
+def _write(path: Path, arrays: dict[str, Array]) -> None:
+    np.savez(packed := io.BytesIO(), **arrays)  # type: ignore[arg-type]
+    write_checked(path, packed.getvalue())

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from linksim.phy.buffers import padded, zeros
 from linksim.phy.code import Code
 from linksim.phy.codec import Codec, FastCodec, SionnaCodec
 from linksim.phy.own_codec import OwnCodec
 from linksim.phy.uncoded import Uncoded
-from linksim.phy.word_pool import pool, pool_is_stored
+from linksim.phy.word_pool import pool, pool_is_stored, start_pool
 from linksim.plugins.registry import PlugIn, Registry
 
 DECODERS: dict[str, Callable[[Code, int | None], Codec]] = {"fast": FastCodec, "sionna": SionnaCodec}
@@ -18,6 +19,7 @@ class CodeFamily:
     codec: Callable[[Code, str, int | None], Codec]  # from a code, a decoder's name and its most iterations
     # Done once before workers start, with a way to say what takes time
     prepare: Callable[[Code, Callable[[str], None]], None] = lambda code, say: None
+    start: Callable[[Code], None] = lambda code: None  # called for all codes before the first is prepared
     plug_in: PlugIn | None = None
 
 
@@ -25,6 +27,8 @@ def _store_pool(code: Code, say: Callable[[str], None]) -> None:
     """So that workers need not start Sionna."""
     if not pool_is_stored(code):
         say(f"Encoding words with Sionna: {code}")
+        # Sionna takes seconds to load, which is time to compile the decoder.
+        FastCodec(code).decode(zeros((0, code.bits_per_symbol, padded(code.symbols))))
         pool(code)
 
 
@@ -37,7 +41,7 @@ def _no_codec(code: Code, decoder: str, iterations: int | None) -> Codec:
 
 
 _BUILT_IN = {
-    "ldpc": CodeFamily(lambda code, decoder, iterations: DECODERS[decoder](code, iterations), _store_pool),
+    "ldpc": CodeFamily(lambda code, decoder, iterations: DECODERS[decoder](code, iterations), _store_pool, start_pool),
     "none": CodeFamily(lambda code, decoder, iterations: Uncoded(code)),
     "ideal": CodeFamily(_no_codec),
 }

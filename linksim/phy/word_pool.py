@@ -11,11 +11,11 @@ from linksim.numerics.simd.vector import NO_ALLOCATION, load16, prefetch, store
 from linksim.phy import framing
 from linksim.phy.buffers import padded, zeros
 from linksim.phy.code import Code
-from linksim.phy.disk_cache import cached, is_cached
+from linksim.phy.disk_cache import cached, is_cached, storing
 from linksim.phy.qam import axis_bits, half_spacing, to_planes
 from linksim.phy.scrambling import PLAIN, Pattern, scrambled, tables, transmit_order
 from linksim.phy.sionna_adapter import coding as sionna
-from linksim.phy.sionna_adapter.process import in_sionnas_process
+from linksim.phy.sionna_adapter.process import in_sionnas_process, start_in_sionnas_process, wait_for_started
 
 _MOST_WORDS, _LEAST_WORDS = 2048, 128  # a frame has at most 128 streams
 WORDS_AHEAD = 4  # to prefetch: words are picked at random, so the CPU cannot predict them
@@ -99,8 +99,15 @@ def _pool_arrays(code: Code) -> dict[str, Array]:
     return {"bits": np.packbits(words.bits, axis=1), "levels": words.levels}
 
 
+def start_pool(code: Code) -> None:
+    """Have Sionna's process store a missing pool, while this one does other work."""
+    if not pool_is_stored(code):
+        start_in_sionnas_process(storing(_name(code), functools.partial(_pool_arrays, code)))
+
+
 @functools.lru_cache(maxsize=64)
 def pool(code: Code) -> Words:
+    wait_for_started(lambda: pool_is_stored(code))
     make = functools.partial(_pool_arrays, code)
     stored = cached(_name(code), functools.partial(in_sionnas_process, make))
     return Words(code, np.unpackbits(stored["bits"], axis=1, count=code.k), stored["levels"])

@@ -73,6 +73,14 @@ def test_pools_and_curves_come_back_the_same(empty_caches):
     assert word_pool.pool_is_stored(code) and thresholds.curve_is_stored(code)
 
 
+def test_a_pool_that_was_started_is_not_encoded_again(empty_caches, monkeypatch):
+    code = Code(32, 2, 40)
+    word_pool.start_pool(code)
+    monkeypatch.setattr(word_pool, "in_sionnas_process", lambda call: pytest.fail("encoded again"))
+    np.testing.assert_equal(word_pool.pool.__wrapped__(code).bits, word_pool.pool_bits(code))
+    assert word_pool.pool_is_stored(code)
+
+
 @pytest.mark.parametrize("number", [errno.ENOSPC, errno.EACCES, errno.EROFS])
 def test_an_unwritable_cache_is_done_without(empty_caches, monkeypatch, number):
     def fail(path, content):

@@ -159,3 +159,18 @@ def test_sionnas_process_ends_with_a_caller_that_is_killed():
         server = psutil.Process(int(caller.stdout.readline()))
         caller.kill()
     wait_until(lambda: not alive([server]), seconds=20)
+
+
+def test_started_calls_are_waited_for_in_order_and_leave_no_stray_answer(new_process, tmp_path):
+    first, second = tmp_path / "first", tmp_path / "second"
+    process.start_in_sionnas_process(first.touch)
+    process.start_in_sionnas_process(second.touch)
+    process.wait_for_started(first.exists)
+    assert first.exists()
+    assert process.in_sionnas_process(second.exists) is True
+
+
+def test_a_started_call_that_fails_ends_the_wait(new_process):
+    process.start_in_sionnas_process(functools.partial(int, "not a number"))
+    process.wait_for_started(lambda: False)
+    assert process.in_sionnas_process(functools.partial(str, "next")) == "next"
