@@ -12,7 +12,7 @@ from benchmarks.speed.timing import in_turn
 from benchmarks.validation.slot import POINTS, pusch
 
 TARGET, MOST_MB, MOST_GROWTH = 50, 1000, 1.3
-FRAMES, ROUNDS = 4096, 3
+FRAMES, ROUNDS = {4: 16384, 24: 8192}, 3  # by resource blocks. A run's set-up and tables count, and take about 25 ms
 THEIR_BATCH, THEIR_BATCHES = 4, 16  # batches of 16 frames are no faster
 WIDE_BLOCKS, BAND_WORK = (24, 106, 273), 24 * 1024  # the second is resource blocks times frames
 
@@ -25,13 +25,14 @@ print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 
 def against_sionna(link: Pusch) -> bool:
     snr_db, send, lost, results = POINTS[link][-1], compiled(link, THEIR_BATCH), [], []
+    frames = FRAMES[link.resource_blocks]
     seconds = in_turn(
         lambda: lost.extend(send(snr_db) for _ in range(THEIR_BATCHES)),
-        lambda: results.append(linksim.run(pusch(link, "ls", [snr_db], FRAMES), workers=1)),
-        lambda: linksim.run(pusch(link, "lmmse", [snr_db], FRAMES), workers=1),
+        lambda: results.append(linksim.run(pusch(link, "ls", [snr_db], frames), workers=1)),
+        lambda: linksim.run(pusch(link, "lmmse", [snr_db], frames), workers=1),
         rounds=ROUNDS,
     )
-    theirs, ours, lmmse = seconds.min(axis=0) / [THEIR_BATCH * THEIR_BATCHES, FRAMES, FRAMES] * 1e6
+    theirs, ours, lmmse = seconds.min(axis=0) / [THEIR_BATCH * THEIR_BATCHES, frames, frames] * 1e6
     cells = f"{theirs:,.0f} | {np.mean(lost):.2f} | {ours:.0f} | {results[0].users.bler.mean():.2f}"
     print(f"| {', '.join(map(str, link))} | {cells} | {theirs / ours:.0f} | {TARGET} | {lmmse:.0f} |", flush=True)
     return theirs / ours >= TARGET

@@ -85,17 +85,19 @@ def with_expected_csir(channel: SlotChannel, csi: Csi, batch: UnitDraws, snr: Sn
 
 def _planned_elements(channel: SlotChannel, batch: UnitDraws) -> Complex:
     """(frame, fade, node * cluster) the taps' weights. Each frame's symbols are spread evenly, from a random start."""
-    slot, in_time = channel.slot, channel.in_data_symbols.astype(complex)
+    slot, in_time = channel.slot, channel.in_data_symbols
     random, fades = batch.named("elements").rng(0).random((batch.frames, slot.fades + 1)), np.arange(slot.fades)
     times = (random[:, :1] + fades * (np.sqrt(5) - 1) / 2) % 1
     subcarriers = fades * slot.fade_width + (random[:, 1:] * slot.fade_width).astype(int)
-    weights = in_time[(times * len(in_time)).astype(int), :, None] * channel.downlink_response[subcarriers, None]
-    return np.asarray(weights.reshape(batch.frames, slot.fades, -1))
+    over_time = in_time[(times * len(in_time)).astype(int)]
+    over_band = channel.downlink_response.take(subcarriers, axis=0)
+    weights = np.einsum("fdn,fdc->fdnc", over_time, over_band.view(float), order="C")
+    return np.asarray(weights.reshape(batch.frames, slot.fades, -1).view(complex))
 
 
 def _with_line_of_sight(channel: SlotChannel, user: int, taps: Complex) -> Complex:
     if (direct := channel.fading.line_of_sight(user)) is None:
-        return np.ascontiguousarray(taps)
+        return taps
     return np.concatenate([taps, np.broadcast_to(direct, taps[:, :, :1].shape)], axis=2)
 
 

@@ -144,7 +144,7 @@ def _grid(csir: SlotCsir, index: int, combiners: Complex) -> Grid:
     amplitudes = np.ascontiguousarray(by_subcarrier(channel, np.sqrt(powers).mT.astype(real), axis=2))
 
     def nodes(found: StreamEstimates) -> Nodes:
-        planes = aligned((frames, streams, antennas, found.in_time.shape[1], 2, -(-subcarriers // LANES) * LANES), real)
+        planes = aligned((*found.at_nodes.shape[:4], 2, -(-subcarriers // LANES) * LANES), real)
         kernels.to_planes(found.at_nodes, amplitudes, planes)
         return Nodes(planes, found.in_time.astype(real, order="C"))
 

@@ -24,6 +24,7 @@ from linksim.numerics.simd.vector import (
     lane_numbers,
     lane_sum,
     load16,
+    prefetch,
     square_root,
     store,
     where,
@@ -37,7 +38,7 @@ _Pair = tuple[Vec, Vec]  # re and im
 class Nodes(NamedTuple):
     """H V sqrt(p) at one receiver."""
 
-    planes: Real  # (frame, stream, antenna, node, re/im, subcarrier), with zeros up to a whole vector
+    planes: Real  # (frame, antenna, stream, node, re/im, subcarrier), with zeros up to a whole vector
     in_time: Real  # (data symbol, node)
 
 
@@ -67,13 +68,13 @@ class Symbols(NamedTuple):
 @kernel(**NO_ALLOCATION)
 def to_planes(at_nodes: Complex, amplitudes: Real, planes: Real) -> None:
     """`StreamEstimates.at_nodes` times the `amplitudes` (frame, stream, subcarrier), as `Nodes.planes`."""
-    (frames, streams, antennas, nodes, _, length), subcarriers = planes.shape, amplitudes.shape[2]
+    (frames, antennas, streams, nodes, _, length), subcarriers = planes.shape, amplitudes.shape[2]
     zero = filled(load16(planes, (0, 0, 0, 0, 0, 0)), 0.0)
     for frame in range(frames):
-        for stream in range(streams):
-            for antenna in range(antennas):
+        for antenna in range(antennas):
+            for stream in range(streams):
                 for node in range(nodes):
-                    given, out = at_nodes[frame, antenna, stream, node], planes[frame, stream, antenna, node]
+                    given, out = at_nodes[frame, antenna, stream, node], planes[frame, antenna, stream, node]
                     sizes = amplitudes[frame, stream]
                     store(out, (0, length - LANES), zero)
                     store(out, (1, length - LANES), zero)
@@ -88,8 +89,8 @@ def _channel(nodes: Nodes, frame: int, symbol: int, stream: int, antenna: int, a
     for node in range(planes.shape[3]):
         keep_rolled()
         weight = nodes.in_time[np.uintp(symbol), node]
-        re += load16(planes, (frame, stream, antenna, node, 0, at)) * weight
-        im += load16(planes, (frame, stream, antenna, node, 1, at)) * weight
+        re += load16(planes, (frame, antenna, stream, node, 0, at)) * weight
+        im += load16(planes, (frame, antenna, stream, node, 1, at)) * weight
     return re, im
 
 
@@ -197,7 +198,7 @@ def _sent(symbols: Symbols, stream: int, frame: int, at: int) -> _Pair:
 @kernel(**NO_ALLOCATION)
 def propagate(grid: Grid, symbols: Symbols, seeds: Ints, samples: Real) -> None:
     """y = H V sqrt(p) s + n, into `samples` (frame, antenna, re/im, padded element)."""
-    (frames, streams, antennas), data_symbols = grid.true.planes.shape[:3], len(grid.true.in_time)
+    (frames, antennas, streams), data_symbols = grid.true.planes.shape[:3], len(grid.true.in_time)
     for frame in range(frames):
         y = samples[frame]
         frame_noise(seeds, frame, data_symbols * grid.subcarriers, y)
@@ -238,7 +239,7 @@ class Rated(NamedTuple):
 @kernel(**NO_ALLOCATION)
 def rate(grid: Grid, stages: ReceiverStages, sums: Real, out: Rated) -> None:
     """The SINR formula behind the scheme's combiners. `sums` (stage + 2, stream, lane) is scratch."""
-    work, (frames, streams), count = grid.work, grid.true.planes.shape[:2], len(stages.streams)
+    work, (frames, _, streams), count = grid.work, grid.true.planes.shape[:3], len(stages.streams)
     data_symbols, zero = len(grid.true.in_time), filled(load16(work, (0, 0, 0, 0)), 0.0)
     for frame in range(frames):
         left = stages.left[min(frame, len(stages.left) - 1)]
@@ -299,9 +300,9 @@ def _single(pair: _Pair) -> _Pair:
 @kernel(**NO_ALLOCATION)
 def equalise(grid: Grid, recipe: Recipe, symbols: Symbols, samples: Real, frames: Ints, out: Real) -> None:
     """As `linear_detector.equalise`, into `out` (word, re/im/SINR, padded element)."""
-    work, streams, data_symbols, own = grid.work, grid.true.planes.shape[1], len(grid.true.in_time), recipe.stream
+    work, streams, data_symbols, own = grid.work, grid.true.planes.shape[2], len(grid.true.in_time), recipe.stream
     for word in range(len(frames)):
-        frame = frames[word]
+        frame, coming = frames[word], frames[min(word + 1, len(frames) - 1)]
         shares, kinds, exact = recipe.shares[frame], symbols.kinds[frame], recipe.exact[frame]
         for symbol in range(data_symbols):
             for at in range(0, grid.subcarriers, LANES):
@@ -320,6 +321,8 @@ def equalise(grid: Grid, recipe: Recipe, symbols: Symbols, samples: Real, frames
                     a, b = _single(entry_of(work, u, antenna))
                     x, y = load16(samples, (frame, antenna, 0, element)), load16(samples, (frame, antenna, 1, element))
                     re, im = add_product(re, im, a, 0.0 - b, x, y)
+                    prefetch(samples, (coming, antenna, 0, element))
+                    prefetch(samples, (coming, antenna, 1, element))
                 unit = _to_unit_norm(work, u)
                 re, im = re * convert(unit, np.float32), im * convert(unit, np.float32)
                 for stream in range(streams):
