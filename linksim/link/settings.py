@@ -31,7 +31,8 @@ class AirFormat:
         """The standard deviations of its fades' information that a real code loses.
 
         In runs, a fade that is lost takes whole columns of the code with it, which costs more than its share of the
-        information: with 0.25, water-filled fades miss the target BLER many times over.
+        information: with 0.25, water-filled fades miss the target BLER many times over. Interleaved fades come close
+        to the target without a margin. With 0.1 they stay below 0.4 times the target, for 1% of the goodput.
         """
         return 0.1 if self.interleaved or self.on_grid else 0.5
 

@@ -15,7 +15,10 @@ from linksim.montecarlo.interrupts import before_termination
 
 @contextlib.contextmanager
 def held(folder: Path) -> Iterator[None]:
-    """Make the folder, and claim it with a subfolder whose one file is named after this process."""
+    """Make the folder, and claim it with a subfolder whose one file is named after this process.
+
+    A claim does not expire, since a suspended run would wake up and write.
+    """
     claim, draft = folder / ".claim", folder / f".claim.{uuid.uuid4().hex}"
     for owner in list(claim.glob("*@*")):
         pid, _, machine = owner.name.partition("@")

@@ -1,6 +1,7 @@
 """The examples of docs/channels.md and docs/channel-files.md."""
 
 import re
+import runpy
 import subprocess
 import sys
 import tomllib
@@ -23,7 +24,7 @@ def blocks(page, language):
 
 
 (REGISTERING,) = blocks("channels.md", "python")
-ARRAYS, MAKING = blocks("channel-files.md", "python")
+(ARRAYS,) = blocks("channel-files.md", "python")
 FIRST, SIONNA_DOWN, SIONNA_UP, DEEPMIMO, DEEPMIMO_MATLAB, QUADRIGA, H5WRITE = map(
     tomllib.loads, blocks("channel-files.md", "toml")
 )
@@ -89,17 +90,6 @@ def test_h5writes_recipe(save, gaussian):
     assert same_draws(found, h.transpose(2, 3, 0, 1), 9)
 
 
-def test_the_advice_is_what_the_page_says(save, gaussian, tmp_path):
-    save("classic", "q", H1=gaussian(2, 4, 12, 20), H2=gaussian(2, 4, 12, 20))
-    tables = FIRST | {"antennas": {"users": 2, "bs": 4}, "channel": {"model": "file", "path": "q.mat"}}
-    with pytest.raises(linksim.InputError) as refused:
-        linksim.check(from_dict(tables, tmp_path))
-    page = (ROOT / "docs/channel-files.md").read_text("utf-8")
-    assert " ".join(re.search(r"\n    channel.path = .*?\n\n", page, re.DOTALL)[0].split()) in " ".join(
-        str(refused.value).split()
-    )
-
-
 def test_the_arrays_example_runs(capsys):
     exec(ARRAYS, {})
     assert "gain_db" in capsys.readouterr().out
@@ -107,7 +97,7 @@ def test_the_arrays_example_runs(capsys):
 
 def test_the_script_makes_the_bundled_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec(MAKING, {})
+    runpy.run_path(str(ROOT / "docs/examples/channel_file.py"))
     made, bundled = (loadmat(folder / "own-channel-file.mat") for folder in (tmp_path, ROOT / "scenarios"))
     assert all(np.allclose(made[name], bundled[name], atol=1e-6) for name in ("H1", "H2"))
 

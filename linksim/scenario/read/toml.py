@@ -1,4 +1,9 @@
-"""TOML as people save and type it: in any usual encoding, and with what word processors put into it."""
+"""TOML as people save and type it: in any usual encoding, and with what word processors put into it.
+
+That includes no-break and zero-width spaces, curly quotes, typographic minus signs, and one Markdown fence around all.
+Backslashes stay as typed, for LaTeX and Windows paths. In double quotes, the only escapes are those of a backslash, a
+quote and a Unicode code; of a newline unless a small letter follows; and of a tab or a return unless any letter does.
+"""
 
 import re
 import tomllib

@@ -56,7 +56,7 @@ class CellSection:
         None,
         _rings,
         "In place of `channel.distance_m`: `[inner, outer]` radius of a ring for all users, or a list with each "
-        "user's. In each frame, a user is dropped uniformly over the ring's area.",
+        "user's.",
         conditions.by_distance,
         label="ring",
         effect=Effect.LINK,
@@ -66,7 +66,7 @@ class CellSection:
     shadowing_db: float = key(
         0.0,
         number(0, 30),
-        "The standard deviation of log-normal shadowing, drawn for each user in each frame. It needs no ring.",
+        "The standard deviation of log-normal shadowing.",
         label="shadowing",
         effect=Effect.LINK,
         closed_forms=False,
@@ -75,8 +75,7 @@ class CellSection:
     rank_by: RankBy = key(
         "none",
         choice(get_args(RankBy)),
-        "Number the users weakest first in each frame. `large-scale`: by path loss and shadowing. `channel`: by "
-        "‖H‖² over those, on the CSIT. The users need equal antennas.",
+        "Number the users weakest first in each frame, by `large-scale` gain or by `channel`.",
         label="ranking",
         effect=Effect.LINK,
         closed_forms=False,

@@ -120,7 +120,7 @@ class ChannelSection:
     blocks: int = key(
         1,
         count(1, limits.FADES),
-        "Block fading: the number of independent fades that a codeword spans. Each has its own precoders and powers.",
+        "Block fading: the number of independent fades that a codeword spans.",
         conditions.outside_slot("the channel changes by its Doppler shift"),
         conditions.no_subcarriers,
         conditions.fading,
@@ -155,7 +155,7 @@ class ChannelSection:
     bs_correlation: float = key(
         0.0,
         _share,
-        "Instead of `correlation`: the correlation r of neighbouring base station antennas. Antennas d apart have r^d.",
+        "Instead of `correlation`: the correlation of neighbouring base station antennas.",
         conditions.kronecker,
         conditions.no_preset,
         label="base station correlation",
@@ -199,8 +199,7 @@ class ChannelSection:
     angle_deg: tuple[float, ...] = user_key(
         (-20.0, 30.0),
         per_user(number(-180, 180)),
-        "Each user's angle from the base station's broadside. It steers the line of sight, and the clusters of `cdl`. "
-        "Default: evenly spaced from −20° to 30°.",
+        "Each user's angle from the base station's broadside. Default: evenly spaced from −20° to 30°.",
         model_that(
             lambda point: (
                 point.get("channel.model") in ("rician", "cdl")
@@ -254,7 +253,7 @@ class ChannelSection:
     subcarrier_spacing_khz: float = key(
         30.0,
         number(0, 1e6, open_low=True),
-        "`tdl`, `cdl`: the subcarrier spacing. In a slot it also sets how long a symbol lasts.",
+        "`tdl`, `cdl`, and slots: the subcarrier spacing.",
         lambda point: (conditions.fading if conditions.in_slot(point) else conditions.ofdm)(point),
         label="subcarrier spacing",
         effect=Effect.LINK,
@@ -264,8 +263,8 @@ class ChannelSection:
     subcarriers_per_design: int = key(
         1,
         count(1, limits.FADES),
-        "`tdl`, `cdl`, `file`: the precoding granularity. This many adjacent subcarriers share their precoders and "
-        "powers. In a slot it is a multiple of 12, and by default 24.",
+        "`tdl`, `cdl`, `file`: this many adjacent subcarriers share their precoders and powers. In a slot it is a "
+        "multiple of 12, and by default 24.",
         conditions.subcarriers,
         label="subcarriers per design",
         effect=Effect.IMPAIRS_CSIT,
@@ -275,7 +274,7 @@ class ChannelSection:
     speed_kmh: tuple[float, ...] = user_key(
         (3.0, 3.0),
         per_user(number(0, 1e5)),
-        "Each user's speed. It sets the Doppler shift, in a slot and for `csi.tx_age_ms`.",
+        "Each user's speed, in a slot and for `csi.tx_age_ms`.",
         conditions.moves,
         conditions.by_speed,
         label="speed",
@@ -286,7 +285,7 @@ class ChannelSection:
     carrier_ghz: float = key(
         3.5,
         number(0, 1e4, open_low=True),
-        "The carrier frequency. It sets the Doppler shift, in a slot and for `csi.tx_age_ms`.",
+        "The carrier frequency, for the Doppler shift.",
         conditions.moves,
         conditions.by_speed,
         label="carrier frequency",
@@ -307,8 +306,7 @@ class ChannelSection:
     path: str | tuple[str, ...] | None = user_key(
         None,
         _text_or_per_user,
-        "`file`: an `.npz`, `.npy`, `.mat` or HDF5 file, relative to the scenario file; or a list with one for each "
-        "user.",
+        "`file`: its path, relative to the scenario file; or a list with one for each user.",
         conditions.from_file,
         label="file",
         effect=Effect.FILE_DRAWS,
@@ -318,7 +316,7 @@ class ChannelSection:
     variables: str | tuple[str, ...] = user_key(
         ("H1", "H2"),
         _text_or_per_user,
-        "`file`: the name of each user's array, or of one array or MATLAB cell that holds all users.",
+        "`file`: the name of each user's array, or of one that holds all users.",
         conditions.from_file,
         label="variables",
         effect=Effect.FILE_DRAWS,
@@ -339,8 +337,7 @@ class ChannelSection:
     axes: tuple[str, ...] | None = key(
         None,
         several(choice(AXES, _AXIS_SPELLINGS), 8),
-        '`file`: the order of the array\'s axes, such as `["user", "bs", "subcarriers", "draws"]`. Default: inferred '
-        "from its shape.",
+        "`file`: the order of the array's axes. Default: inferred from its shape.",
         conditions.recorded,
         label="axes",
         effect=Effect.FILE_DRAWS,
@@ -350,8 +347,7 @@ class ChannelSection:
     pick: tuple[int, ...] | None = user_key(
         None,
         several(count(1, limits.TRIALS), limits.USERS),
-        "`file`: which of the file's users to take, counted from 1 along `user_index` or the cell. Default: all, if "
-        "the file has as many as the scenario.",
+        "`file`: which of the file's users to take, counted from 1.",
         conditions.recorded,
         label="pick",
         effect=Effect.FILE_DRAWS,
@@ -372,8 +368,7 @@ class ChannelSection:
     gain: Gain = key(
         "fading",
         choice(get_args(Gain), {"normalized": "normalised"}),
-        "`file`: what the entries hold. `fading`: small-scale fading, used as it is. `normalised`: the same, scaled "
-        "to mean power 1 for each user. `absolute`: fading and path loss.",
+        "`file`: how the entries are scaled: `fading`, `normalised` or `absolute`.",
         conditions.recorded,
         label="gain",
         effect=Effect.LINK,
@@ -387,8 +382,7 @@ class CsiSection:
     tx_error: float = key(
         0.0,
         _below_one,
-        "The variance of the CSIT error, relative to the mean power of a channel entry. Precoders and powers are "
-        "built from CSIT.",
+        "The variance of the CSIT error, relative to the mean power of a channel entry.",
         conditions.fading,
         label="CSIT error variance",
         effect=Effect.IMPAIRS_CSIT,
@@ -398,7 +392,7 @@ class CsiSection:
     rx_error: float = key(
         0.0,
         _below_one,
-        "The variance of the CSIR error, in the same unit. Combining, demapping and SIC use CSIR.",
+        "The variance of the CSIR error, in the same unit.",
         conditions.fading,
         that(
             lambda point: point.get("csi.estimator") == "none",
@@ -424,8 +418,7 @@ class CsiSection:
     estimator: Literal["none", "ls", "lmmse"] = key(
         "none",
         choice(("none", "ls", "lmmse")),
-        "`ls` or `lmmse`: the receivers estimate the channel from pilots, which in a slot are the DM-RS. `rx_error` is "
-        "then not used.",
+        "`ls` or `lmmse`: the receivers estimate the channel from pilots, in place of `rx_error`.",
         lambda point: None if conditions.in_slot(point) else conditions.fading(point),
         label="estimator",
         effect=Effect.IMPAIRS_CSIR,

@@ -51,8 +51,7 @@ class SchemeSection:
     order: str = key(
         "2-1",
         parsers.order,
-        'Uplink: the SIC order. `"2-1"` decodes user 2 first. `"strongest"` decodes the users by their received '
-        "power in each frame, on the CSIT. Default: nearest user first.",
+        'Uplink: the SIC order, or `"strongest"`. `"2-1"` decodes user 2 first. Default: nearest user first.',
         that(lambda point: point.direction == "uplink", "only the uplink has a decoding order to choose"),
         design_conditions.users_overlap,
         design_conditions.scheme_reads("order"),
@@ -65,8 +64,7 @@ class SchemeSection:
     time_share: float | tuple[float, ...] | None = key(
         None,
         one_or(_inner_share, per_user(_inner_share)),
-        "`oma`: user 1's share of the frame, or a list with each user's. Default: equal; with `coding.payload_bpcu` "
-        "or `max-min`, the best for the worst user.",
+        "`oma`: user 1's share of the frame, or a list with each user's. Default: equal, unless linksim chooses it.",
         design_conditions.scheme_reads("time_share"),
         design_conditions.several_users,
         that(
@@ -115,8 +113,7 @@ class SchemeSection:
     streams: tuple[int, ...] | None = user_key(
         None,
         per_user(count(0, limits.ANTENNAS)),
-        "`st`, `st-plus`, `bd`, `rzf`, `sdma`, `rsma`, `svd`, `oma`: each user's number of private streams. The "
-        "default depends on the scheme, the antennas and `coding.payload_bpcu`; `linksim check` shows it.",
+        "Each user's number of private streams. `linksim check` shows the default.",
         design_conditions.some_scheme_reads("streams"),
         label="streams",
         effect=Effect.LINK,
@@ -127,8 +124,7 @@ class SchemeSection:
     common_streams: int | None = key(
         None,
         count(0, limits.ANTENNAS),
-        "`rsma`: the number of common streams, which every user decodes. Default: 1; under `optimal` power, the "
-        "smallest antenna count; with `coding.payload_bpcu`, the best for the worst user.",
+        "`rsma`: the number of common streams, which every user decodes.",
         design_conditions.some_scheme_reads("common_streams"),
         label="common streams",
         effect=Effect.LINK,
@@ -139,9 +135,7 @@ class SchemeSection:
     common_split: tuple[float, ...] | None = user_key(
         None,
         per_user(_share, shared=False),
-        "`rsma`: each user's share of the common streams' payload. Default: equal; under `optimal` power with link "
-        "adaptation, all of it goes to the user with the highest weight; with `coding.payload_bpcu`, the best for the "
-        "worst user.",
+        "`rsma`: each user's share of the common streams' payload.",
         design_conditions.scheme_reads("common_split"),
         design_conditions.several_users,
         label="common split",
@@ -152,8 +146,7 @@ class SchemeSection:
     common_bpcu: float | None = key(
         None,
         number(0, 1000),
-        "`rsma` with `coding.payload_bpcu`: the payload that the common streams carry together. Default: the best for "
-        "the worst user, which may be 0.",
+        "`rsma` with `coding.payload_bpcu`: the payload that the common streams carry together.",
         design_conditions.scheme_reads("common_bpcu"),
         that(lambda point: point.get("coding.payload_bpcu") is not None, "coding.payload_bpcu is not set"),
         label="common",
@@ -179,10 +172,7 @@ class PowerSection:
     allocation: str = key(
         "fixed",
         choice(ALLOCATORS.names),
-        "How the streams share the power. `fixed`: evenly over the beams. `given`: by `shares`. `balanced`: equal "
-        "SINR margins over what the codes need. `optimal`: the largest weighted sum rate. `max-min`: the largest least "
-        "rate over its weight. `least`: the least power at which the codes meet `coding.target_bler`. Or a registered "
-        "name.",
+        "The power rule: `fixed`, `given`, `balanced`, `optimal`, `max-min`, `least`, or a registered name.",
         design_conditions.some_scheme_takes_the_rule,
         label="power allocation",
         effect=Effect.LINK,
@@ -194,8 +184,7 @@ class PowerSection:
     far_share: float = key(
         0.8,
         _share,
-        "`fixed`, downlink: the far user's share of the power on a shared beam. With more users on it, the next one "
-        "gets that share of the rest, and so on.",
+        "`fixed`, downlink: the far user's share of the power on a shared beam.",
         conditions.downlink,
         design_conditions.users_overlap,
         design_conditions.powers_left_open,
@@ -210,8 +199,7 @@ class PowerSection:
     common_share: float | None = key(
         None,
         _share,
-        "`fixed`: the share of the total power that goes to the common streams. By default 0.5; with adaptive codes, "
-        "`rsma` gives them nothing on the draws where that carries more.",
+        "`fixed`: the share of the total power that goes to the common streams.",
         design_conditions.common_streams,
         design_conditions.powers_left_open,
         design_conditions.rule_reads("common_share"),
@@ -252,8 +240,7 @@ class PowerSection:
     weights: tuple[float, ...] | None = user_key(
         None,
         parsers.weights,
-        "`optimal`, `max-min`: the weight of each user's rate, in either direction and for any number of users. Only "
-        "their ratios count. Default: equal.",
+        "`optimal`, `max-min`: the weight of each user's rate. Default: equal.",
         design_conditions.users_compete,
         design_conditions.rule_reads("weights"),
         design_conditions.powers_left_open,
@@ -265,8 +252,7 @@ class PowerSection:
     min_rates_bpcu: tuple[float, ...] | None = user_key(
         None,
         per_user(number(0, 1000)),
-        "`optimal` and regions: a floor under each user's Gaussian rate in each frame. Where the floors cannot be met, "
-        "the frame counts as `infeasible`, and gets the largest least rate over its floor.",
+        "`optimal` and regions: a floor under each user's Gaussian rate in each frame.",
         design_conditions.some_rule_reads_floors,
         design_conditions.some_scheme_takes_the_rule,
         label="least rate",
@@ -289,8 +275,7 @@ class PowerSection:
     solver: SolverName = key(
         "batched",
         choice(get_args(SolverName)),
-        "The solver for `optimal` power and for regions. `batched` is fast and takes every problem. `cvxpy` solves "
-        "the paper's convex problems, and `polyblock` is its algorithm for the downlink.",
+        "The solver for `optimal` power and for regions: `batched`, `cvxpy` or `polyblock`.",
         that(
             lambda point: point.direction == "downlink" or point.get("power.solver") == "cvxpy",
             'it is for the downlink, unless it is "cvxpy"',
@@ -321,9 +306,8 @@ class RegionSection:
     schemes: tuple[str, ...] | None = key(
         None,
         several(_scheme, 100, distinct=True),
-        "The regions to compute: any of `scheme.name`; `hybrid`, time sharing between `st` and `oma`; the capacity "
-        "regions `dpc` (downlink) and `mac` (uplink); the downlink's bounds `st-upper` and `st-lower`. Default: those "
-        "of the paper's figures.",
+        "The regions to compute: any of `scheme.name`, or `hybrid`, `mac`, `dpc`, `st-upper`, `st-lower`. Default: "
+        "those of the paper's figures.",
         label="schemes",
         effect=Effect.REGIONS,
         closed_forms=True,
@@ -334,8 +318,7 @@ class RegionSection:
     signalling: tuple[str, ...] = key(
         ("gaussian",),
         several(choice(("gaussian", "qam", "coded")), 100, distinct=True),
-        "Any of `gaussian` (Shannon rates), `qam` (the mutual information of QAM) and `coded` (measured goodput with "
-        "link adaptation).",
+        "Any of `gaussian`, `qam` and `coded`.",
         label="signalling",
         effect=Effect.REGIONS,
         closed_forms=True,
@@ -356,9 +339,8 @@ class RegionSection:
     weights: int | tuple[Any, ...] = key(
         REGION_WEIGHTS,
         _region_weights,
-        "The weights at which the boundary is computed. Two users: a count of evenly spaced weights for user 1, from "
-        "0 to 1, or a list of them. Any number of users: a list of weight vectors, such as `[[3, 2, 1]]`. Default "
-        "beyond two users: equal weights.",
+        "A count of evenly spaced weights for user 1, a list of them, or a list of weight vectors. Default beyond two "
+        "users: equal weights.",
         label="weights",
         effect=Effect.REGIONS,
         closed_forms=True,

@@ -24,8 +24,7 @@ class HardwareSection:
     tx_evm: float = key(
         0.0,
         _evm,
-        "The RMS error vector magnitude of each transmit antenna, as a fraction: 0.08 is 8%. The antenna adds Gaussian "
-        "distortion of `tx_evm`² times the power that it sends.",
+        "The RMS error vector magnitude of each transmit antenna, as a fraction: 0.08 is 8%.",
         label="transmitter EVM",
         effect=Effect.DISTORTS,
         closed_forms=False,
@@ -34,7 +33,7 @@ class HardwareSection:
     rx_evm: float = key(
         0.0,
         _evm,
-        "The same for each receive antenna, and the signal power that reaches it.",
+        "The same for each receive antenna.",
         label="receiver EVM",
         effect=Effect.DISTORTS,
         closed_forms=False,

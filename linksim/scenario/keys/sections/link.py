@@ -81,8 +81,7 @@ class CodingSection:
     code: str = key(
         "ldpc",
         choice(FAMILIES.names),
-        "The channel code: `ldpc` (5G NR), `none` (uncoded, with no CRC), `ideal` (a block is lost if its stage is in "
-        "outage), or a registered name.",
+        "The channel code: `ldpc` (5G NR), `none`, `ideal`, or a registered name.",
         label="code",
         effect=Effect.LINK,
         closed_forms=True,
@@ -91,7 +90,7 @@ class CodingSection:
     symbols: int = key(
         512,
         count(1, limits.SYMBOLS),
-        "The codeword length in QAM symbols. Each stream sends one codeword per frame.",
+        "The codeword length in QAM symbols.",
         conditions.set_by_slot,
         label="symbols per codeword",
         effect=Effect.LINK,
@@ -142,8 +141,7 @@ class CodingSection:
     payload_bpcu: tuple[float, ...] | None = user_key(
         None,
         per_user(number(0, 1000, open_low=True)),
-        "Instead of `modulation` and `rate`: each user's payload in bits per channel use. Every scheme gets codes "
-        "that carry it, for a fair comparison.",
+        "Instead of `modulation` and `rate`: each user's payload in bits per channel use.",
         conditions.fixed_codes,
         label="payload",
         effect=Effect.LINK,
@@ -190,7 +188,8 @@ class CodingSection:
     scrambling: bool = key(
         True,
         flag,
-        "Scramble each stream's coded bits with a sequence of its own.",
+        "Scramble each stream's coded bits. Without that, a decoder can lock on to a stronger stream with the same "
+        "code.",
         _coded,
         code_conditions.symbols,
         label="scrambling",
@@ -201,8 +200,7 @@ class CodingSection:
     superposition: str = key(
         "linear",
         choice(("linear", "gray")),
-        "How streams are superposed on a shared downlink beam. `linear` adds their symbols. `gray` mirrors them, so "
-        "that the composite constellation is Gray-mapped.",
+        "How streams are superposed on a shared downlink beam: `linear` or `gray`.",
         conditions.downlink,
         _shares_a_beam,
         code_conditions.symbols,
@@ -214,7 +212,7 @@ class CodingSection:
     adaptive: bool = key(
         False,
         flag,
-        "Link adaptation: choose an MCS for each stream in each frame. Coded regions always adapt.",
+        "Link adaptation: choose an MCS for each stream in each frame.",
         label="link adaptation",
         effect=Effect.LINK,
         closed_forms=False,
@@ -241,10 +239,8 @@ class ReceiverSection:
     cancellation: str | None = key(
         None,
         choice(CANCELLATIONS.names),
-        "What SIC subtracts. `hard`: the re-encoded word. `crc`: the same, only if its CRC passed. `soft`: soft "
-        "symbols where the CRC failed. `genie`: the true symbols. `symbol`: hard decisions on other users' symbols, "
-        "without decoding. `none`: nothing of other users. Or a registered name. Default: `hard`, or `crc` with HARQ "
-        "or several parallel passes.",
+        "What SIC subtracts: `hard`, `crc`, `soft`, `symbol`, `none`, `genie`, or a registered name. Default: `hard`, "
+        "or `crc` with HARQ or several parallel passes.",
         code_conditions.cancelled_symbols,
         label="cancellation",
         effect=Effect.LINK,
@@ -256,8 +252,7 @@ class ReceiverSection:
     detector: str = key(
         "linear",
         choice(DETECTORS.names),
-        "`linear`: the scheme's combiners and a demapper. `ml` (maximum likelihood) and `ep` (expectation propagation) "
-        "detect all streams jointly that are not yet cancelled. Or a registered name.",
+        "`linear` has the scheme's combiners and a demapper. `ml`, `ep` or a registered name detects jointly.",
         code_conditions.symbols,
         label="detector",
         effect=Effect.BEYOND_SINR,
@@ -279,8 +274,7 @@ class ReceiverSection:
     demapper: str = key(
         "gaussian",
         choice(DEMAPPERS.names),
-        "How LLRs treat interference. `gaussian`: as noise. `joint`: one other user's stream, such as the one on the "
-        "same beam, is demapped with its true constellation. Or a registered name.",
+        "How LLRs treat interference: `gaussian`, `joint`, or a registered name.",
         _detector_that(lambda detector: detector is None, "which gives the LLRs itself"),
         _has_a_partner,
         code_conditions.symbols,
@@ -317,8 +311,7 @@ class ReceiverSection:
     schedule: str = key(
         "successive",
         choice(SCHEDULES),
-        "`successive` (SIC) decodes and cancels one stream at a time. `parallel` (PIC) decodes all of a receiver's "
-        "streams in each pass, and then cancels them.",
+        "`successive` (SIC) or `parallel` (PIC).",
         code_conditions.several_passes,
         label="schedule",
         effect=Effect.BEYOND_SINR,
@@ -329,7 +322,7 @@ class ReceiverSection:
     passes: int = key(
         1,
         count(1, 8),
-        "The maximum number of passes over the streams. Later passes retry the words that failed their CRC.",
+        "The maximum number of passes over the streams.",
         code_conditions.several_passes,
         label="SIC passes",
         effect=Effect.BEYOND_SINR,
@@ -339,8 +332,7 @@ class ReceiverSection:
     residual_factor: float = key(
         0.0,
         number(0, 1),
-        "The usual model of imperfect SIC: the share of a cancelled stream's power that remains. It enters Gaussian "
-        "rates and outage, and the power rules that make demands on those. No real receiver sees it.",
+        "The share of a cancelled stream's power that remains in Gaussian rates and outage. No real receiver sees it.",
         label="residual factor",
         effect=Effect.IMPAIRS_SINR,
         closed_forms=True,

@@ -52,8 +52,7 @@ class SamplingSection:
     method: Literal["plain", "rare"] = key(
         "plain",
         choice(("plain", "rare")),
-        "`plain` Monte Carlo, or `rare` for very low BLERs: it seeks out the channels that fail, and weights the "
-        "frames. With `rare`, `stop.precision` defaults to 0.2.",
+        "`plain` Monte Carlo, or `rare` for very low BLERs. With `rare`, `stop.precision` defaults to 0.2.",
         label="sampling",
         effect=Effect.BEYOND_SINR,
         closed_forms=True,
