@@ -35,12 +35,16 @@ def read_checked(path: Path) -> bytes | None:
 
 
 def write_checked(path: Path, content: bytes) -> None:
+    write_whole(path, _digest(path, content) + content)
+
+
+def write_whole(path: Path, content: bytes) -> None:
     """Other processes see the whole file or none. Where it cannot be written, nothing happens."""
     draft = path.with_name(f"{uuid.uuid4().hex}.draft")
     try:
         with contextlib.suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)
-            draft.write_bytes(_digest(path, content) + content)
+            draft.write_bytes(content)
             if path.is_dir() and not path.is_symlink():
                 path.rmdir()  # only an empty one: what a folder holds is not ours
             draft.replace(path)

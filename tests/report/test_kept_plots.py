@@ -113,6 +113,17 @@ def test_another_process_draws_the_same_bytes(swept, monkeypatch):
     assert found[0].contents == rendering.pages([swept], "bler")[0].contents
 
 
+def test_a_folders_pdf_is_the_same_with_a_damaged_font_in_the_cache(swept, monkeypatch, tmp_path):
+    monkeypatch.setenv("LINKSIM_CACHE", str(tmp_path))
+    before = rendering.pages([swept], "bler")[0].contents["bler.pdf"]
+    (font,) = tmp_path.glob("*.ttf")
+    (other := tmp_path / "other").mkdir()
+    (other / font.name).write_bytes(font.read_bytes()[:1000])
+    monkeypatch.setenv("LINKSIM_CACHE", str(other))
+    assert rendering.pages([swept], "bler")[0].contents["bler.pdf"] == before
+    assert before.count(b"/FontFile2") == 1 and b"DejaVuSans" in before
+
+
 def test_figures_of_a_process_that_died_are_drawn_here(swept, monkeypatch):
     monkeypatch.setattr(rendering, "pages", lambda runs, name: [name])
     (lost := Future()).set_exception(BrokenExecutor())

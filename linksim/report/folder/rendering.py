@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from linksim.report.export import table_formats
 from linksim.report.export.page import Picture, RenderedPage
 from linksim.report.figures import plots, style
+from linksim.report.folder import pdf_font
 from linksim.report.run import Run
 
 
@@ -24,23 +25,25 @@ def pages(runs: Sequence[Run], name: str) -> list[RenderedPage]:
 
 
 def _drawn(stem: str, figure: style.Plot) -> RenderedPage:
-    contents = forms(figure, stem)
+    contents = forms(figure, stem, quick_font=True)
     picture = Picture(stem, plots.heading(stem), figure.wording, contents[f"{stem}.png"])
     return RenderedPage(contents, picture, figure.remarks, figure.sought_fonts)
 
 
-def forms(figure: style.Plot, stem: str) -> dict[str, bytes]:
-    found = pictures(figure, stem)
+def forms(figure: style.Plot, stem: str, quick_font: bool = False) -> dict[str, bytes]:
+    found = pictures(figure, stem, quick_font)
     if (data := figure.data) is not None and (document := figure.pgfplots):
         found |= {f"{stem}-data.csv": table_formats.csv(data), f"{stem}.tex": document.encode(errors="replace")}
     return found
 
 
-def pictures(figure: Figure, stem: str) -> dict[str, bytes]:
+def pictures(figure: Figure, stem: str, quick_font: bool = False) -> dict[str, bytes]:
     """The figure as PNG and PDF, by file name. Its layout is fixed from then on."""
     FigureCanvasAgg(figure)  # one canvas for the layout and the PNG, so that text is measured once
     _fix_layout(figure)
     png, pdf = style.png(figure), io.BytesIO()
+    if quick_font:  # only for a figure that nobody keeps
+        pdf_font.use_in(figure)
     figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return {f"{stem}.png": png, f"{stem}.pdf": pdf.getvalue()}
 
