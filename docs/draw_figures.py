@@ -28,6 +28,13 @@ def region(name):
     return linksim.region(linksim.load(name), out=RESULTS / name)
 
 
+def down_to(bler, name, *further, **options):
+    """A run's BLER plot, without the range below `bler`, whose points have too few errors to be joined."""
+    figure = run(name).plot(show=["genie", "intervals", "title", *further], **options)
+    figure.axes[0].set_ylim(bottom=bler)
+    return figure
+
+
 def replay():
     return linksim.replay(run("uplink-224").folder, snr_db=8).plot()
 
@@ -52,7 +59,7 @@ FIGURES = {
     "downlink-446": lambda: run("downlink-446").plot(),
     "column": lambda: run("downlink-446").plot(width="column", show=["genie", "intervals", "bounds"]),
     "power-split": power_split,
-    "ordered-disc": lambda: run("ordered-disc").plot(),
+    "ordered-disc": lambda: down_to(2e-4, "ordered-disc", "outage"),
     "power-for-targets": lambda: run("power-for-targets").plot("spent"),
     "strongest-first-uplink": lambda: run("strongest-first-uplink").plot(),
     "propagation": lambda: run("uplink-224").plot("propagation"),
@@ -60,7 +67,7 @@ FIGURES = {
     "residual": lambda: run("residual-model").plot("residual"),
     "adaptive-goodput": lambda: run("adaptive-downlink").plot("goodput"),
     "own-channel-file": lambda: run("own-channel-file").plot(),
-    "receivers-uplink": lambda: run("receivers-uplink").plot(),
+    "receivers-uplink": lambda: down_to(1e-3, "receivers-uplink"),
     "detectors-uplink": lambda: run("detectors-uplink").plot("mean_bler"),
     "detectors-serial": lambda: run("detectors-uplink").plot("serial_decodes", where={"snr_db": 2}),
     "detectors-downlink": lambda: run("detectors-downlink").plot(show=["intervals", "bounds", "title", "notes"]),
@@ -69,14 +76,15 @@ FIGURES = {
     "region-uplink-444": lambda: region("region-uplink-444").plot(),
     "gap-against-snr": lambda: region("goodput-against-snr").plot("gap_against_snr"),
     "coded-region-downlink": lambda: region("coded-region-downlink").plot(),
-    "schemes-downlink": lambda: run("schemes-downlink").plot(),
+    "schemes-downlink": lambda: down_to(5e-4, "schemes-downlink"),
     "short-packets": lambda: run("short-packets").plot(show=["finite", "outage", "intervals", "title"]),
     "snr-gap": lambda: run("short-packets").plot("snr_gap", show=["intervals", "title"]),
     "short-blocks": lambda: run("short-blocks").plot(),
     "textbook-uncoded-noma": lambda: run("textbook-uncoded-noma").plot(),
     "harq-goodput": lambda: run("harq-uplink").plot("goodput"),
     "slot-speeds": lambda: run("slot-speeds").plot(where={"csi.estimator": "lmmse"}, show=["genie", "title"]),
-    "cdl-channel": lambda: run("cdl-channel").plot(),
+    "more-users-uplink": lambda: down_to(1e-3, "more-users-uplink", users=[1]),
+    "cdl-channel": lambda: down_to(2e-4, "cdl-channel"),
 }
 
 

@@ -48,7 +48,8 @@ def latex_takes_all(folder: Path) -> bool:
     link.save(folder)
     region = linksim.region(linksim.load("region-downlink-224", {"region.draws": 20}), workers=1)
     column = link.plot(width="column", labels=[AWKWARD, "_b", "c"])
-    documents = {"column": column, "region": region.plot(width="column")}
+    formulas = link.plot(labels=[r"$\alpha = 0.7$", r"$\mathbb{E}[x_1] \leq 5\%$ & a_b #2", r"10% of \$5"], math=True)
+    documents = {"column": column, "region": region.plot(width="column"), "formulas": formulas}
     for stem, figure in documents.items():
         (folder / f"{stem}.tex").write_text(figure.pgfplots, "utf-8")
     caption = next(line for line in column.pgfplots.splitlines() if line.startswith(r"% \caption"))
