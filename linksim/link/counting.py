@@ -1,6 +1,6 @@
 """A batch's results as counts that can be added. Their names and shapes are part of the store's format."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +22,6 @@ from linksim.model.layout import COMMON
 from linksim.montecarlo.counts import add
 from linksim.montecarlo.job import FIRST_PREFIX, Counts
 from linksim.numerics.arrays import Array, Ints, Mask, Real
-from linksim.numerics.linalg.basis import squared_norms
 
 OUTAGE_KINDS = ("outage", "sic_outage", "chain_outage")  # the columns, from the least to the largest
 
@@ -81,18 +80,17 @@ def block_counts(link: Link, batch: FrameBatch) -> Counts:
 
 def records_of(batch: FrameBatch, first_frame: int) -> Counts:
     """Counts that are never weighted: the numbers of the failed frames, and second moments for the intervals."""
-    own = (batch.design.layout.delivers > 0).astype(float)
-    bits = np.stack([own @ batch.wrong_bits, own @ (batch.k * batch.decoded)], axis=1)  # (user, wrong/sent, frame)
-    genie_bits = np.stack([own @ batch.genie_wrong_bits, bits[:, 1]], axis=1)
+    by_stage = np.array([batch.wrong_bits, batch.k * batch.decoded, batch.genie_wrong_bits], float)
+    bits = (batch.design.layout.owns @ by_stage).swapaxes(0, 1)  # (user, wrong/sent/the genie's wrong, frame)
+    moments = bits @ bits.mT
     first = first_frame + batch.frames.start
     failed = {
-        f"{FIRST_PREFIX}failed_{user}": first + np.flatnonzero(wrong_bits)
-        for user, wrong_bits in enumerate(bits[:, 0], 1)
+        f"{FIRST_PREFIX}failed_{user}": first + wrong_bits.nonzero()[0] for user, wrong_bits in enumerate(bits[:, 0], 1)
     }
     return failed | {
-        "bit_moments": bits @ bits.mT,
-        "genie_bit_moments": genie_bits @ genie_bits.mT,
-        "delivered_squares": (batch.delivered_bits(batch.wrong) ** 2).sum(axis=0),
+        "bit_moments": moments[:, :2, :2],
+        "genie_bit_moments": moments[:, :0:-1, :0:-1],
+        "delivered_squares": (batch.delivered**2).sum(axis=0),
     }
 
 
@@ -111,29 +109,32 @@ def _stages(batch: FrameBatch, weights: Weights) -> Counts:
 
 
 def _frame_errors(batch: FrameBatch, weights: Weights) -> Counts:
-    failed = [batch.wrong[own].any(axis=0) for own in batch.design.layout.delivers > 0]
-    return {"frame_errors": weights.total(np.array(failed))}
+    return {"frame_errors": weights.total(batch.user_blocks[1] > 0)}
 
 
 def _users(batch: FrameBatch, weights: Weights) -> Counts:
-    delivers = batch.design.layout.delivers > 0
     counts = _frame_errors(batch, weights) | {
-        "delivered_bits": weights.total(batch.delivered_bits(batch.wrong).T),
+        "delivered_bits": weights.total(batch.delivered.T),
         "genie_delivered_bits": weights.total(batch.delivered_bits(batch.genie_wrong).T),
     }
-    for user, own in enumerate(delivers, 1):
-        sent, size = batch.decoded[own].sum(axis=0), own.sum() + 1
-        for name, wrong in ((f"frames_{user}", batch.wrong), (f"genie_frames_{user}", batch.genie_wrong)):
-            # [sent, failed]
-            counts[name] = weights.histogram(sent * size + wrong[own].sum(axis=0), size**2).reshape(size, size)
+    blocks = batch.user_blocks
+    for user, (real, genie) in enumerate(_tables(batch, weights, blocks[0], blocks[1:]), 1):
+        counts[f"frames_{user}"], counts[f"genie_frames_{user}"] = real, genie
     return counts
+
+
+def _tables(batch: FrameBatch, weights: Weights, blocks: Real, lost: Real) -> Iterator[Array]:
+    """By user, [kind, blocks, lost] the frames with so many `blocks` and `lost` ones, both (kind, user, frame)."""
+    sizes = batch.design.layout.owns.sum(axis=1, dtype=int) + 1
+    cells = (blocks * sizes[:, None] + lost).astype(int)
+    for user, size in enumerate(sizes.tolist()):
+        yield np.array([weights.histogram(of_kind, size**2) for of_kind in cells[:, user]]).reshape(-1, size, size)
 
 
 def _work(link: Link, batch: FrameBatch, weights: Weights) -> Counts:
     """(user,) the work of the receiver that serves each user."""
     layout, schedule = batch.design.layout, SCHEDULES[link.receiver.schedule]
-    serves = np.array([layout.delivers[:, stages].any(axis=1) for stages in layout.stage_slices]).T
-    stages = serves.repeat([len(receiver.stages) for receiver in layout.receivers], axis=1)  # (user, stage)
+    serves, stages = layout.serves, layout.serves[:, layout.stage_receiver_index]  # (user, receiver or stage)
     decodes = stages @ weights.total(batch.decodes)
     detections = serial = serves @ weights.total(schedule.depth(batch.order, batch.decodes, batch.coupled))
     if schedule.in_order:  # each stage has a detection of its own, also one that is only sliced
@@ -153,25 +154,23 @@ def _outage_counts(batch: FrameBatch, weights: Weights, carried: Mask) -> Counts
     # Without fading, the outage is a step. How far each rate is from its threshold tells where that lies.
     counts["outage_rates_bpcu"] = np.array([weights.total(ideal.rates_bpcu.T), weights.total(ideal.needed_bpcu.T)])
     # `outage` is a share of the blocks that were sent. The other two count a block without a channel as lost.
-    unsent = np.array([False, True, True])[:, None, None] & ~carried.T[layout.stage_stream]
-    blocks, lost = batch.decoded | unsent, lost | unsent
-    for user, own in enumerate(layout.delivers > 0, 1):
-        size = own.sum() + 1
-        cells = blocks[:, own].sum(axis=1) * size + lost[:, own].sum(axis=1)  # (kind, frame)
-        histograms = [weights.histogram(of_kind, size**2) for of_kind in cells]
-        counts[f"outage_frames_{user}"] = np.reshape(histograms, (-1, size, size))  # [kind, blocks, lost]
+    blocks = batch.user_blocks[0]
+    if not carried.all():
+        unsent = np.array([False, True, True])[:, None, None] & ~carried.T[layout.stage_stream]
+        blocks, lost = layout.owns @ (batch.decoded | unsent), lost | unsent
+    for user, table in enumerate(_tables(batch, weights, blocks, layout.owns @ lost.astype(float)), 1):
+        counts[f"outage_frames_{user}"] = table
     return counts
 
 
 def _finite_counts(batch: FrameBatch, weights: Weights, carried: Mask) -> Counts:
     """As the outages with perfect SIC and along the chain. The moments are of each frame's losses and blocks."""
     layout, counts = batch.design.layout, Counts()
-    own = (layout.delivers > 0).astype(float)
-    blocks, unsent = own @ batch.decoded, 0.0 if carried.all() else own @ ~carried.T[layout.stage_stream]
+    blocks, unsent = batch.user_blocks[0], 0.0 if carried.all() else layout.owns @ ~carried.T[layout.stage_stream]
     of_frames = np.ones(len(carried)) if weights.of_frames is None else weights.of_frames
     for kind, lost, missing in zip(FINITE_KINDS, batch.ideal.finite_blers, (0.0, unsent), strict=True):
-        pairs = np.stack([own @ lost.T + missing, blocks + missing], axis=1)  # (user, lost/blocks, frame)
-        counts |= {f"{kind}s": of_frames @ lost, f"{kind}_moments": np.einsum("uaf,ubf->uab", pairs, pairs)}
+        pairs = np.array([layout.owns @ lost.T, blocks]) + missing  # (lost/blocks, user, frame)
+        counts |= {f"{kind}s": of_frames @ lost, f"{kind}_moments": np.einsum("auf,buf->uab", pairs, pairs)}
     return counts
 
 
@@ -184,8 +183,8 @@ def _gaussian(link: Link, batch: FrameBatch, weights: Weights) -> Counts:
         rated = batch.unadapted() if batch.unadapted else batch.ideal.design
         rates_bpcu = stage_rates_bpcu(link.at_receivers, stage_sinr(rated, receiver))
     user_bpcu = user_rates_bpcu(layout, receiver, rates_bpcu)
-    carried = squared_norms(precoding.beams[:: link.fades].mT) > 0
-    if not carried.all():  # the first fade nearly always decides this, and is faster to check
+    carried = np.ones(batch.choice.shape, bool)
+    if not batch.ideal.rates_bpcu.all():  # a stream that has a rate has a beam, and the rates are faster to check
         carried = in_any_fade(precoding.has_beam, link.fades)
     counts = {
         **_outage_counts(batch, weights, carried),
@@ -220,17 +219,16 @@ def _propagation(link: Link, batch: FrameBatch, weights: Weights) -> Counts:
         "induced_after_first": weights.pairs(first, induced, failed) * same_receiver,
         "estimate_errors": weights.total(wrong & batch.lost_to_estimate),
         # [stage, in all frames / in those whose first decode failed]
-        "residual": weights.total(np.stack([batch.residual, batch.residual * batch.first_pass_wrong], axis=1)),
-        "residual_blocks": weights.total(np.stack([batch.k > 0, batch.first_pass_wrong], axis=1)),
+        "residual": weights.total(np.array([batch.residual, batch.residual * batch.first_pass_wrong])).T,
+        "residual_blocks": weights.total(np.array([batch.k > 0, batch.first_pass_wrong])).T,
         "estimate_miss": weights.total(batch.estimate_miss),
     }
 
 
 def _genie_pairing(link: Link, batch: FrameBatch, weights: Weights) -> Counts:
     """Joint moments of the receiver's and the genie's errors, for the cost of error propagation."""
-    own = (batch.design.layout.delivers > 0).astype(float)
-    lost = np.stack([own @ batch.wrong, own @ batch.genie_wrong], axis=1)  # (user, real/genie, frame)
-    lost *= 1.0 if weights.of_frames is None else weights.of_frames
+    lost = batch.user_blocks[1:].swapaxes(0, 1)  # (user, real/genie, frame)
+    lost = lost if weights.of_frames is None else lost * weights.of_frames
     return {"genie_moments": lost @ lost.mT, "after_cancelling": weights.total(_after_cancelling(link, batch))}
 
 

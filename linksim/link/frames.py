@@ -65,6 +65,11 @@ class FrameBatch:
         return self.genie_wrong_bits > 0
 
     @cached_property
+    def user_blocks(self) -> Real:
+        """(sent / wrong / wrong for the genie, user, frame) the number of each user's blocks."""
+        return self.design.layout.owns @ np.array([self.decoded, self.wrong, self.genie_wrong], float)
+
+    @cached_property
     def payload_bits(self) -> Ints:
         """(frame, stream), 0 where the stream is off."""
         return by_choice((code.payload_bits for code in self.codes), self.choice)
@@ -82,6 +87,11 @@ class FrameBatch:
     def delivered_bits(self, wrong: Mask) -> Real:
         """(frame, user) payload that arrives, given the stages that are `wrong`."""
         return np.einsum("us,sf->uf", self.design.layout.delivers, np.where(wrong, 0.0, self._stage_payload_bits)).T
+
+    @cached_property
+    def delivered(self) -> Real:
+        """The `delivered_bits` of the real receivers."""
+        return self.delivered_bits(self.wrong)
 
     @cached_property
     def _stage_payload_bits(self) -> Real:

@@ -19,7 +19,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from linksim.link.frame_seeds import FrameSeeds
-from linksim.link.receiver.estimation import true_signatures
+from linksim.link.receiver.estimation import signatures_by_frame, true_channel
 from linksim.link.receiver.reception import Reception
 from linksim.link.spec import Link
 from linksim.link.transmitter import Transmission
@@ -49,7 +49,7 @@ def receptions(link: Link, csi: Csi, design: Design, sent: Transmission, seeds: 
         if path.rx_distortion:
             y = path.rx_distortion(y, _antenna_powers(h @ precoders[receiver.slot], edges), seeds.rx_distortion[index])
         estimate = path.estimator.estimate(y, design, index, edges)
-        true = true_signatures(design, index, csi, link.snr, link.fades)
+        true = signatures_by_frame(true_channel(design, index, csi, link.snr), link.fades)
         if estimate.edges is not edges:  # take the fades in which the estimate's own begin
             true = true[:, np.searchsorted(edges, estimate.edges[:-1], side="right") - 1]
         yield Reception(order, index, sent, estimate, true, y, jointly=link.receiver.detector is not None)

@@ -11,7 +11,7 @@ from the channel estimate's error, and `distortion` that from the hardware. SIC 
 In a cell, `snr` is that at the outer edge of each user's ring, and the channel includes the rest: see `Channel`.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
@@ -23,7 +23,8 @@ from linksim.model.decoding_order import DecodingOrder
 from linksim.model.hardware import Evm, StreamDistortion
 from linksim.model.layout import Layout, Receiver
 from linksim.numerics.arrays import Complex, Ints, Mask, Real
-from linksim.numerics.linalg.basis import products, squared_norms, stacked_products, weighted_norms
+from linksim.numerics.linalg.basis import products, squared_norms, stacked_products
+from linksim.numerics.linalg.numpy_fallback import use_kernels
 
 Snr: TypeAlias = tuple[float, ...]  # per user
 
@@ -188,12 +189,6 @@ def _distortion(
     return StreamDistortion(np.concatenate(paths, axis=2), sent, evm.rx**2 * arriving, beside)
 
 
-def _sinr(layout: Layout, powers: Real, signal: Real, floor: Real | float, interference: Real | None) -> Real:
-    """(draw, stage). `floor` is the noise, plus any interference that is already summed."""
-    disturbance = floor if interference is None else floor + np.einsum("dst,dt->ds", interference, powers)
-    return powers[:, layout.stage_stream] * signal / disturbance
-
-
 @dataclass(frozen=True)
 class Gains:
     """The power gains of a design, from which the SINR follows for any powers. A power rule needs nothing else."""
@@ -207,7 +202,8 @@ class Gains:
 
     def sinr(self, powers: Real, noise: Real | float = 1.0) -> Real:
         """(draw, stage) at `powers` (draw, stream)."""
-        return _sinr(self.layout, powers, self.signal, noise, self.interference)
+        disturbance = noise + np.einsum("dst,dt->ds", self.interference, powers)
+        return np.asarray(powers[:, self.layout.stage_stream] * self.signal / disturbance)
 
     def stream_rates_bpcu(self, powers: Real) -> Real:
         """(draw, stream) time share * log2(1 + the least SINR among the stream's stages)."""
@@ -303,9 +299,13 @@ class Design:
             signal[:, self.layout.sic_stages] = _NO_LIMIT
         return Gains(self.layout, signal, interference)
 
+    def true_channel(self, index: int, true: Channel, snr: Snr) -> EffectiveChannel:
+        """The effective channel at the receiver `index`, on the `true` channel."""
+        return effective_channel(self.layout, self.layout.receivers[index], true, self.precoding.beams, snr)
+
     def true_signatures(self, index: int, true: Channel, snr: Snr) -> Complex:
-        """(draw, antenna, stream) at the receiver `index`, on the `true` channel."""
-        return effective_channel(self.layout, self.layout.receivers[index], true, self.precoding.beams, snr).signatures
+        """(draw, antenna, stream) of `true_channel`."""
+        return self.true_channel(index, true, snr).signatures
 
     def true_coupling(self, true: Channel, snr: Snr) -> Complex:
         """(draw, stage, stream) G on the `true` channel, which the receivers do not know."""
@@ -313,17 +313,19 @@ class Design:
 
     def true_distortion(self, true: Channel, snr: Snr) -> Real | float:
         """`distortion` on the `true` channel, and 0 with perfect hardware."""
-        found = self._distortion_on(self._channels_on(true, snr))
+        found = self._distortion_on(self.true_channel(index, true, snr) for index in range(len(self.combiners)))
         return 0.0 if found is None else found
-
-    def _channels_on(self, true: Channel, snr: Snr) -> Iterator[EffectiveChannel]:
-        layout = self.layout
-        return (effective_channel(layout, receiver, true, self.precoding.beams, snr) for receiver in layout.receivers)
 
     def sinr(self, residual: float = 0.0) -> Real:
         """(draw, stage) at the design's own powers. It sums the couplings at once, which is faster than `gains`."""
-        powers = self.precoding.powers
-        if self.order.varies:
+        powers, coupling = np.asarray(self.precoding.powers, float), self.coupling
+        if self.order.varies or not (use_kernels() and coupling.dtype == complex and len(powers) == len(coupling)):
             return self.gains(residual).sinr(powers)
-        floor = 1.0 + weighted_norms(self.coupling, self.layout.left(residual), powers)
-        return _sinr(self.layout, powers, self.signal, floor, self._beyond_sic)
+        from linksim.model.sinr_kernel import stage_sinr
+
+        beyond_sic, out = self._beyond_sic, np.empty(coupling.shape[:2])
+        floor = np.broadcast_to(
+            1.0 if beyond_sic is None else 1.0 + np.einsum("dst,dt->ds", beyond_sic, powers), out.shape
+        )
+        stage_sinr(coupling, self.layout.left(residual), powers, self.layout.stage_stream, floor, out)
+        return out

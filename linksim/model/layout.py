@@ -156,6 +156,11 @@ class Layout:
         return np.array([receiver.number for receiver in self.receivers for _ in receiver.stages], dtype=np.int64)
 
     @cached_property
+    def stage_receiver_index(self) -> Ints:
+        """(stage,) index into `receivers`."""
+        return np.repeat(np.arange(len(self.receivers)), [len(receiver.stages) for receiver in self.receivers])
+
+    @cached_property
     def stage_slices(self) -> tuple[slice, ...]:
         """Each receiver's part of the stage axis."""
         ends = np.cumsum([len(receiver.stages) for receiver in self.receivers]).tolist()
@@ -170,6 +175,16 @@ class Layout:
     def delivers(self) -> Real:
         """(user, stage) the share of a stage's block that is payload for the user."""
         return self.stream_shares[self.stage_stream].T * (self.stage_serves == np.arange(1, self.users + 1)[:, None])
+
+    @cached_property
+    def owns(self) -> Real:
+        """(user, stage) 1 where the stage's block has payload for the user, so `owns @ blocks` counts the user's."""
+        return (self.delivers > 0).astype(float)
+
+    @cached_property
+    def serves(self) -> Mask:
+        """(user, receiver) the receivers that deliver any of the user's payload."""
+        return np.array([self.delivers[:, stages].any(axis=1) for stages in self.stage_slices]).T
 
     @cached_property
     def delivering(self) -> Mask:
@@ -199,8 +214,7 @@ class Layout:
     @cached_property
     def earlier(self) -> Mask:
         """(stage, stage) the stages that come before it at its receiver."""
-        place = np.repeat(np.arange(len(self.receivers)), [len(receiver.stages) for receiver in self.receivers])
-        return np.tril(place[:, None] == place, -1)
+        return np.tril(self.stage_receiver_index[:, None] == self.stage_receiver_index, -1)
 
     @cached_property
     def cancelled(self) -> Mask:

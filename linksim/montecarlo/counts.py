@@ -3,7 +3,6 @@
 import functools
 import json
 import math
-import sys
 import zlib
 from typing import Any, NamedTuple
 
@@ -25,6 +24,8 @@ class Packed(NamedTuple):
 
 def add(total: Counts, unit: Counts) -> Counts:
     """The totals after one more unit. Neither argument changes."""
+    if not total:
+        return dict(unit)
     result = dict(total)
     for name, values in unit.items():
         before = total.get(name)
@@ -51,8 +52,13 @@ def pack(counts: Counts) -> Packed:
         dtype = _WIDE[values.dtype.kind]
         layout.append((name, dtype, values.shape))
         parts.append(values.astype(dtype, copy=False).tobytes())
-    # Equal layouts become one object, which a batch pickles once.
-    return Packed(sys.intern(json.dumps(layout)), zlib.compress(b"".join(parts), 3))
+    return Packed(_as_json(tuple(layout)), zlib.compress(b"".join(parts), 3))
+
+
+@functools.lru_cache(maxsize=256)
+def _as_json(layout: tuple[tuple[str, str, tuple[int, ...]], ...]) -> str:
+    """Equal layouts become one object, which a batch pickles once."""
+    return json.dumps(layout)
 
 
 def unpack(packed: Packed) -> Counts:

@@ -30,8 +30,9 @@ def all_ones(shape: tuple[int, ...], dtype: type) -> Array:
 
 def scratch(name: str, shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> Array:
     """An array with stale contents, valid until this thread asks for `name` again. A name keeps its dtype."""
-    size = math.prod(shape)
-    kept = _local.__dict__.get(name)
-    if kept is None or kept.size < size:
-        kept = _local.__dict__[name] = zeros((size,), dtype)
-    return kept[:size].reshape(shape)
+    kept, shaped = _local.__dict__.get(name, (None, None))
+    if shaped is None or shaped.shape != shape:
+        size = math.prod(shape)
+        kept = zeros((size,), dtype) if kept is None or kept.size < size else kept
+        _local.__dict__[name] = kept, (shaped := kept[:size].reshape(shape))
+    return shaped

@@ -58,6 +58,7 @@ def random_words(code: Code, rng: np.random.Generator, count: int) -> Ints:
     return attach_crc(code, rng.integers(0, 2, (count, code.payload_bits), dtype=np.uint8))
 
 
+@functools.lru_cache(maxsize=128)
 def crc_table(code: Code) -> Ints:
     """(k,) a word passes its CRC if its `remainder` by this is 0. Without a CRC, every word does."""
     return _bit_remainders(_WORD_POLYNOMIALS[code.crc_bits], code.k) if code.crc_bits else np.zeros(code.k, np.uint32)

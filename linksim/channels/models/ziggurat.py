@@ -51,23 +51,27 @@ def _beyond_tail(state: _State) -> tuple[float, _State]:
 
 
 @kernel(**NO_ALLOCATION)
-def _fill(stored: Ints, strips: Real, deviation: float, out: Real) -> None:
-    state, done = (stored[0], stored[1], stored[2], stored[3]), np.uintp(0)
-    while done < np.uintp(len(out)):
-        bits, state = _bits(state)
-        strip, negative = bits & np.uint64(255), np.int64(bits) >> 8 & 1
-        size = (np.int64(bits) >> 9 & (1 << 52) - 1) * 2.0**-52 * strips[0, strip]
-        if size >= strips[1, strip]:
-            if strip:
-                height, state = _uniform(state)
-                low, high = strips[2, strip], strips[2, strip - np.uint64(1)]
-                if low + height * (high - low) >= math.exp(-size * size / 2):
-                    continue
-            else:
-                size, state = _beyond_tail(state)
-                negative = np.int64(bits) >> 17 & 1
-        out[done] = size * ((1 - 2 * negative) * deviation)
-        done += np.uintp(1)
+def _fill(stored: Ints, strips: Real, steps: Real, sure: Ints, deviation: float, out: Real) -> None:
+    """A number is a whole count of its strip's `steps`, and lies under the density for certain below `sure` of them."""
+    state, done, length = (stored[0], stored[1], stored[2], stored[3]), np.uintp(0), np.uintp(len(out))
+    while done < length:
+        while done < length:  # a loop without calls, which keeps all its values in registers
+            bits, state = _bits(state)
+            strip, count = bits & np.uint64(255), np.int64(bits) >> 9 & (1 << 52) - 1
+            out[done] = count * steps[bits & np.uint64(511)] * deviation
+            if count >= sure[strip]:
+                break
+            done += np.uintp(1)
+        else:
+            break
+        if strip:
+            height, state = _uniform(state)
+            size, low, high = count * steps[strip], strips[2, strip], strips[2, strip - np.uint64(1)]
+            done += np.uintp(low + height * (high - low) < math.exp(-size * size / 2))
+        else:
+            size, state = _beyond_tail(state)
+            out[done] = size * (1 - 2 * (np.int64(bits) >> 17 & 1)) * deviation
+            done += np.uintp(1)
     stored[0], stored[1], stored[2], stored[3] = state
 
 
@@ -81,11 +85,13 @@ def _fill_bits(stored: Ints, out: Ints) -> None:
 
 
 _STRIPS = _strips()
+_STEPS = np.concatenate([_STRIPS[0], -_STRIPS[0]]) * 2.0**-52  # (sign * strip,)
+_SURE = np.ceil(_STRIPS[1] / _STRIPS[0] * 2.0**52).astype(np.int64)
 
 
 def fill_gaussian(bits: np.random.SFC64, out: Real, deviation: float) -> None:
     state = bits.state
-    _fill(state["state"]["state"], _STRIPS, deviation, out)
+    _fill(state["state"]["state"], _STRIPS, _STEPS, _SURE, deviation, out)
     bits.state = state
 
 

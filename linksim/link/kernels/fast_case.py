@@ -11,7 +11,7 @@ from linksim.link.kernels import equaliser, fused_stage
 from linksim.link.kernels.distortion import add_rx_distortion, add_tx_distortion
 from linksim.link.kernels.equaliser import EqualiserInput
 from linksim.link.kernels.front_end import FrontEnd, front_end
-from linksim.link.receiver.estimation import given_estimate, true_signatures
+from linksim.link.receiver.estimation import given_estimate, signatures_by_frame, true_channel
 from linksim.link.receiver.reception import Reception, StageInput
 from linksim.link.receiver.replicas import Replicas
 from linksim.link.receiver.schedule import SCHEDULES
@@ -19,7 +19,7 @@ from linksim.link.spec import Link
 from linksim.link.stopwatch import Stopwatch
 from linksim.link.transmitter import Transmission
 from linksim.model.csi import Csi
-from linksim.model.design import Design, effective_channel
+from linksim.model.design import Design, EffectiveChannel
 from linksim.numerics.arrays import Real
 from linksim.phy.buffers import all_ones
 from linksim.phy.codec import Decoded
@@ -63,7 +63,8 @@ def receptions(
     order = design.order.of_frames(link.fades)
     for index, receiver in enumerate(design.layout.receivers):
         estimate = given_estimate(design, index, fade_edges[receiver.slot])
-        true = true_signatures(design, index, csi, link.snr, link.fades)
+        channel = true_channel(design, index, csi, link.snr)
+        true = signatures_by_frame(channel, link.fades)
         run = partial(front_end, seeds.noise[index], sent, estimate=estimate)
         front = run(
             None if noise_only else true, combine=combine, keep=not noise_only and (reads_samples or keep_samples)
@@ -72,14 +73,12 @@ def receptions(
             front = front._replace(samples=run(true, combine=False, keep=True).samples)
         kernels = Kernels(front)
         if distorts:
-            _distort(kernels.planes, link, csi, design, index, seeds)
+            _distort(kernels.planes, link, channel, design, index, seeds)
         yield Reception(order, index, sent, estimate, true, kernels=kernels, jointly=jointly)
 
 
-def _distort(samples: Real, link: Link, csi: Csi, design: Design, index: int, seeds: FrameSeeds) -> None:
-    receiver, precoding, true = design.layout.receivers[index], design.precoding, design.effective_channels[index]
-    if csi.rx is not csi.true:
-        true = effective_channel(design.layout, receiver, csi.true, precoding.beams, link.snr)
+def _distort(samples: Real, link: Link, true: EffectiveChannel, design: Design, index: int, seeds: FrameSeeds) -> None:
+    receiver, precoding = design.layout.receivers[index], design.precoding
     assert true.distortion
     edges = link.fade_edges[receiver.slot]
     if link.path.tx_distortion:

@@ -63,14 +63,14 @@ class Cancellation:
         `sent(frames)` is (frame, re/im, padded symbol), and `out` has the variance as a third plane.
         """
         kinds = np.full(len(words.wrong), SENT)
-        unsure = words.wrong | (self.soft & ~words.crc_passed)
-        if self.sees_truth or not unsure.any():
+        if self.sees_truth:
             return kinds
+        (unsure,) = (words.wrong | ~words.crc_passed if self.soft else words.wrong).nonzero()
         failed = AS_NOISE if retrying and not self.soft else self.after_failed_crc
-        kinds[unsure] = np.where(words.crc_passed[unsure], DECODED, failed)
-        if len(hard := np.flatnonzero(kinds == DECODED)):
+        kinds[unsure] = replicas = np.where(words.crc_passed[unsure], DECODED, failed)
+        if len(hard := unsure[replicas == DECODED]):
             words.codec.encode(words.bits[hard], out, words.frames[hard])
-        if len(soft := np.flatnonzero(kinds == SOFT)):
+        if self.soft and len(soft := unsure[replicas == SOFT]):
             qam.soft_symbols(words.llr, soft, words.codec.code.symbols, out, words.frames[soft])
         return kinds
 

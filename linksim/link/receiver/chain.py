@@ -73,16 +73,17 @@ class Chain:
         subtracted, one_by_one = self.canceller.replicas(number), self._deferred is None
         if self.cancels_with_true_channel and not self._joint:
             combiner = reception.with_true_gains(combiner, self._cancelled_exactly(subtracted, stream, frames), frames)
-        for choice, group in reception.sent.groups(stream, frames):
-            stage, replicas = StageInput(reception, number, group, combiner, choice), subtracted
-            equalised, llr = _UNUSED, _UNUSED
+        for stage in reception.inputs(number, frames, combiner):
+            equalised, llr, replicas = _UNUSED, _UNUSED, subtracted
             if not (decoded := self._decode_fused(stage, replicas)):
                 equalised, llr, replicas = self._detect(stage, subtracted)
                 decoded = self._decode(stage, llr)
             words = self._check(stage, decoded, llr)
             self._update_replicas(self.canceller.set_words, stream, words, pass_number > 1 and one_by_one)
             if rule.for_others == SLICED and (pass_number == 1 or not one_by_one):
-                self._update_replicas(self.canceller.set_slices, stream, group, self._copy_if_deferred(equalised))
+                self._update_replicas(
+                    self.canceller.set_slices, stream, stage.frames, self._copy_if_deferred(equalised)
+                )
             self.watch.lap("encoding again")
             if self.observe:
                 self.observe(self, Attempt(stage, pass_number, replicas, equalised, True))
@@ -169,10 +170,9 @@ class Chain:
         if self.settings.cancellation.for_others != SLICED:
             return
         stream, replicas = self.reception.order[number], self.canceller.replicas(number)
-        for choice, group in self.reception.sent.groups(stream, frames):
-            stage = StageInput(self.reception, number, group, combiner, choice)
+        for stage in self.reception.inputs(number, frames, combiner):
             equalised = self._to_slice(stage, replicas)
-            self._update_replicas(self.canceller.set_slices, stream, group, self._copy_if_deferred(equalised))
+            self._update_replicas(self.canceller.set_slices, stream, stage.frames, self._copy_if_deferred(equalised))
             if self.observe:
                 self.observe(self, Attempt(stage, pass_number, replicas, equalised, False))
 

@@ -88,8 +88,11 @@ def given_estimate(design: Design, index: int, edges: Ints) -> ChannelEstimate:
     )
 
 
-def true_signatures(design: Design, index: int, csi: Csi, snr: Snr, fades: int) -> Complex:
-    """(frame, fade, antenna, stream) the true H V at receiver `index`, which an estimate is measured against."""
-    known = design.effective_channels[index].signatures
-    true = known if csi.rx is csi.true else design.true_signatures(index, csi.true, snr)
-    return np.ascontiguousarray(true).reshape(-1, fades, *true.shape[1:])
+def true_channel(design: Design, index: int, csi: Csi, snr: Snr) -> EffectiveChannel:
+    """The true H V at receiver `index`, which an estimate is measured against."""
+    return design.effective_channels[index] if csi.rx is csi.true else design.true_channel(index, csi.true, snr)
+
+
+def signatures_by_frame(channel: EffectiveChannel, fades: int) -> Complex:
+    """(frame, fade, antenna, stream)."""
+    return np.ascontiguousarray(channel.signatures).reshape(-1, fades, *channel.signatures.shape[1:])

@@ -82,6 +82,12 @@ class Reception:
             np.full(len(frames), self.receiver.stages[stage].partner) if by_frame is None else by_frame[frames, stage]
         )
 
+    def inputs(self, stage: int, frames: Ints, combiner: Combiner) -> Iterator["StageInput"]:
+        """A stage's work on those of `frames` in which its stream is sent, code by code."""
+        stream = self.order[stage]
+        for choice, group in self.sent.groups(stream, frames):
+            yield StageInput(self, stage, group, combiner, choice, stream, self.sent.codec(stream, choice))
+
     @property
     def frames(self) -> int:
         return len(self.estimate.amplitudes)
@@ -129,7 +135,7 @@ class Reception:
         if estimate.channel.distortion:
             distortion = estimate.distortion_power(slice(None), estimate.combiners, self.layout)
             noises = [*np.add(noises, np.moveaxis(np.asarray(distortion), 2, 0), order="C")]
-        by_stage = zip(np.moveaxis(estimate.combiners, 2, 0), self.coupled, noises, strict=True)
+        by_stage = zip(estimate.combiners.transpose(2, 0, 1, 3), self.coupled, noises, strict=True)
         return [
             Combiner(weights, coupling, place, amplitudes, coupled, noise, of_scheme=True)
             for place, (weights, coupled, noise) in enumerate(by_stage, estimate.first_stage)
@@ -184,14 +190,8 @@ class StageInput(NamedTuple):
     frames: Ints  # (word,)
     combiner: Combiner
     choice: int  # of the stream's code: see `Transmission`
-
-    @property
-    def stream(self) -> int:
-        return self.reception.order[self.number]
-
-    @property
-    def codec(self) -> ScrambledCodec:
-        return self.reception.sent.codec(self.stream, self.choice)
+    stream: int
+    codec: ScrambledCodec
 
 
 @kernel(**NO_ALLOCATION)

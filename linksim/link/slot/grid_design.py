@@ -104,8 +104,8 @@ class GridDesign(Design):
         made = with_combiners(schemes.scheme_of(link.scheme), layout, csir.precoding(planned), channels)
         return cls(layout, made.precoding, channels, made.combiners, csir=csir)
 
-    def true_signatures(self, index: int, true: Channel, snr: Snr) -> Complex:
-        return self.csir.groups.channel.on_elements(*self.csir.true[index][:2])
+    def true_channel(self, index: int, true: Channel, snr: Snr) -> EffectiveChannel:
+        return EffectiveChannel(self.csir.groups.channel.on_elements(*self.csir.true[index][:2]))
 
     def true_distortion(self, true: Channel, snr: Snr) -> Real | float:
         """That of the data alone. What the DM-RS's does to the estimates shows in `true_coupling`."""

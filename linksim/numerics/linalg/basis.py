@@ -23,16 +23,6 @@ def squared_norms(vectors: Complex) -> Real:
     return np.einsum("...a->...", vectors.real**2 + vectors.imag**2)
 
 
-def weighted_norms(vectors: Complex, by_vector: Real, by_draw: Real) -> Real:
-    """`squared_norms` with each entry weighted by both `by_vector` (vector, entry) and `by_draw` (draw, entry)."""
-    if not (use_kernels() and vectors.dtype == complex and by_draw.shape == vectors.shape[::2]):
-        return np.asarray(((vectors.real**2 + vectors.imag**2) * by_vector * by_draw[:, None]).sum(axis=2))
-    from linksim.numerics.linalg import kernels
-
-    kernels.weighted_norms(vectors, by_vector, np.asarray(by_draw, float), out := np.empty(vectors.shape[:2]))
-    return out
-
-
 def products(left: Complex, right: Complex, conjugate: bool = False, scales: Real | None = None) -> Complex:
     """`left` (draw, row, k), or its `conjugate`, times `right` (draw, k, column), each column by one of `scales`."""
     return stacked_products([(left, right)], conjugate, scales)

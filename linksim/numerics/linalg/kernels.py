@@ -23,7 +23,6 @@ from linksim.numerics.simd.vector import (
 
 # One signature for any strides: views cost neither a copy nor another compilation.
 _INPUT = numba.types.Array(numba.complex128, 3, "A", readonly=True)
-_WEIGHTS = numba.types.Array(numba.float64, 2, "A", readonly=True)
 _VALUES, _ROWS, _PAIRS = numba.float64[::1], numba.float64[:, ::1], numba.float64[:, :, ::1]
 _WORK, _OUTPUT = numba.float64[:, :, :, ::1], numba.complex128[:, :, ::1]
 
@@ -97,18 +96,6 @@ def squared_norms(vectors: Complex, out: Real) -> None:
             for a in range(vectors.shape[2]):
                 keep_rolled()
                 total += vectors[draw, j, a].real ** 2 + vectors[draw, j, a].imag ** 2
-            out[draw, j] = total
-
-
-@kernel((_INPUT, _WEIGHTS, _WEIGHTS, _ROWS), **NO_ALLOCATION)
-def weighted_norms(vectors: Complex, by_vector: Real, by_draw: Real, out: Real) -> None:
-    for draw in range(vectors.shape[0]):
-        for j in range(vectors.shape[1]):
-            total = 0.0
-            for a in range(vectors.shape[2]):
-                keep_rolled()
-                entry = vectors[draw, j, a]
-                total += (entry.real**2 + entry.imag**2) * by_vector[j, a] * by_draw[draw, a]
             out[draw, j] = total
 
 
