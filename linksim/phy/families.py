@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from linksim.phy.buffers import padded, zeros
 from linksim.phy.code import Code
 from linksim.phy.codec import Codec, FastCodec, SionnaCodec
+from linksim.phy.ldpc.decoder import compile_decoder
 from linksim.phy.own_codec import OwnCodec
 from linksim.phy.uncoded import Uncoded
 from linksim.phy.word_pool import pool, pool_is_stored, start_pool
@@ -27,8 +27,7 @@ def _store_pool(code: Code, say: Callable[[str], None]) -> None:
     """So that workers need not start Sionna."""
     if not pool_is_stored(code):
         say(f"Encoding words with Sionna: {code}")
-        # Sionna takes seconds to load, which is time to compile the decoder.
-        FastCodec(code).decode(zeros((0, code.bits_per_symbol, padded(code.symbols))))
+        compile_decoder(code.blocks[0])  # while Sionna loads in its own process
         pool(code)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from linksim.numerics.arrays import Ints, Real
 from linksim.numerics.jit import kernel
-from linksim.numerics.simd.vector import NO_ALLOCATION, inline
+from linksim.numerics.simd.vector import NO_ALLOCATION
 from linksim.phy.buffers import padded, zeros
 from linksim.phy.code import CodeBlock
 from linksim.phy.ldpc import min_star, min_sum
@@ -51,7 +51,7 @@ def decoder_of(block: CodeBlock, soft: bool, iterations: int) -> Decoder:
     return _decoder(block, bool(soft), int(iterations), threading.get_ident())
 
 
-@inline
+@kernel(**NO_ALLOCATION)
 def decode_word(decoder: Decoder, llr: Real, word: int, bits: Ints) -> int:
     """Write the bits of llr[word] to `bits` (k,), and return the iterations that it took."""
     runs, fillers, quick_iterations, iterations, soft, quick, quick_line, full, full_line, decided = decoder
@@ -66,6 +66,12 @@ def decode_word(decoder: Decoder, llr: Real, word: int, bits: Ints) -> int:
     for position in range(len(bits)):
         bits[position] = decided[position]
     return took
+
+
+def compile_decoder(block: CodeBlock) -> None:
+    """Decode a word of zeros. The kernels that call the decoder then compile in half the time."""
+    llr = zeros((1, block.bits_per_symbol, padded(block.first_symbol + block.symbols)))
+    decode_word(decoder_of(block, False, 1), llr, 0, zeros((block.k,), np.uint8))
 
 
 @kernel(**NO_ALLOCATION)

@@ -43,7 +43,8 @@ def pictures(figure: Figure, stem: str, quick_font: bool = False) -> dict[str, b
     _fix_layout(figure)
     png, pdf = style.png(figure), io.BytesIO()
     if quick_font:  # only for a figure that nobody keeps
-        pdf_font.use_in(figure)
+        with style.look():  # which decides how many ticks there are
+            pdf_font.use_in(figure)
     figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return {f"{stem}.png": png, f"{stem}.pdf": pdf.getvalue()}
 
