@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from linksim.report.figures import required_snr
+from linksim.report.figures.stage_charts import weighted
 from linksim.report.labels import standing_notes
 from linksim.report.run import Run
 from linksim.report.selection import needed_level
@@ -17,6 +18,7 @@ from linksim.studies.required_snr import NOT_REACHED, REACHED, UNTRUSTED
 
 _MAX_ROWS = 24
 _NOT_REACHED_CURE = "not reached: sweep further, or see whether `linksim check` predicts a floor."
+_BY_ESTIMATE = "estimate_errors"
 _MOST_USERS_IN_FULL = 2  # with more, each has its BLER alone
 
 
@@ -30,6 +32,8 @@ def summary(run: Run) -> str:
         lines.append("<: no error was seen, and this is the upper end of the 95% interval.")
     if any(text.endswith("?") for text in estimates):
         lines.append("?: this estimate is not to be trusted. The notes say why.")
+    if _BY_ESTIMATE in header:
+        lines.append(f"{_BY_ESTIMATE}: the share of lost blocks that SIC through the true channel would save.")
     if "cost" in run.tables:
         lines += _cost_lines(run)
     lines += standing_notes([run], needed_level([run]), in_words=False)
@@ -62,7 +66,7 @@ def _link_rows(run: Run) -> list[list[str]]:
     of_rule = _rule_columns(users)
     bler = "residual BLER" if "harq" in run.tables else "BLER"
     of_users = [f"user {user} {bler}" if name == "BLER" else name for user in range(1, most + 1) for name in shown]
-    return [[*map(cell, columns), "frames", *of_users, "goodput_bpcu", *of_rule]] + [
+    table = [[*map(cell, columns), "frames", *of_users, "goodput_bpcu", *of_rule]] + [
         [
             *(cell(rows[0][column], 4) for column in columns),
             f"{rows[0]['frames']:,}",
@@ -73,6 +77,17 @@ def _link_rows(run: Run) -> list[list[str]]:
         ]
         for rows in points
     ]
+    if run.tables["streams"][_BY_ESTIMATE].any():
+        return [[*row, text] for row, text in zip(table, [_BY_ESTIMATE, *_lost_to_estimate(run)], strict=True)]
+    return table
+
+
+def _lost_to_estimate(run: Run) -> list[str]:
+    """By point, over all stages."""
+    streams = run.tables["streams"]
+    points = [streams[key].map(repr) for key in run.point_columns]
+    saved, lost = (weighted(streams, name).groupby(points, sort=False).sum() for name in (_BY_ESTIMATE, "block_errors"))
+    return [f"{own / whole:.0%}" if whole else "" for own, whole in zip(saved, lost, strict=True)]
 
 
 def _rule_columns(users: pd.DataFrame) -> dict[str, Callable[[list[dict[Any, Any]]], str]]:

@@ -1,6 +1,7 @@
 """Whole links in a slot: the kernels against the plain path, the rates against brute force, and what is refused."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import linksim
@@ -117,11 +118,23 @@ def test_a_frame_under_harq_is_replayed_from_its_stored_scenario(tmp_path, no_pl
     keys = SLOT | {"harq.transmissions": 2, "sweep.snr_db": [2], "stop.frames": 32, "cell.rank_by": "large-scale"}
     result = linksim.run(keys | {"cell.ring_m": [100, 250]}, out=tmp_path, workers=1)
     assert result.users.block_errors.sum() and "estimate_mse" in result.users
-    assert linksim.run(SLOT | {"sweep.snr_db": [6, 12], "stop.frames": 16}, workers=1).plot().axes
     again = linksim.replay(tmp_path)
     assert any(step.wrong_bits for step in again.steps) and "transmission" in str(again)
     assert set(zip(again.table.transmission, again.table.rv, strict=True)) <= {(1, 0), (2, 2)}
     assert (again.table.transmission == 2).any()
+
+
+def test_a_run_in_a_slot_writes_its_whole_folder(tmp_path):
+    keys = SLOT | {"sweep.snr_db": [6, 12], "stop.frames": 32, "csi.estimator": "ls"}
+    result = linksim.run(keys, out=tmp_path, workers=1)
+    plots = ("bler", "stages", "goodput", "propagation", "causes", "residual")
+    expected = {"report.html", "tables.mat", "summary.txt", "scenario-as-run.toml", "store.sqlite"}
+    expected |= {f"{name}.csv" for name in result.tables} | {f"{name}.{to}" for name in plots for to in ("png", "pdf")}
+    assert expected <= {file.name for file in tmp_path.iterdir() if file.stat().st_size}
+    stored = linksim.open_result(tmp_path)
+    assert stored.users.equals(result.users) and stored.streams.equals(result.streams)
+    assert pd.read_csv(tmp_path / "users.csv").estimate_mse.to_numpy() == pytest.approx(result.users.estimate_mse, 1e-4)
+    assert "estimate_errors" in (tmp_path / "summary.txt").read_text()
 
 
 def test_a_replayed_sinr_gives_the_frames_shannon_rate(tmp_path, no_plots):

@@ -65,6 +65,9 @@ def test_the_estimates_residue_is_a_cause_of_its_own(run):
     result = run("uplink-224", [30], 2000, {"csi.tx_error": 0.05, "csi.rx_error": 0.05})
     streams = result.streams
     assert streams["estimate_errors"][0] == 0 and streams["estimate_errors"][2] > 0.5 * streams["own_errors"][2] > 10
+    header, row, *_ = summary(result).splitlines()
+    assert header.endswith("estimate_errors") and "estimate_errors" not in summary(exact)
+    assert row.endswith(f" {streams['estimate_errors'].sum() / streams['block_errors'].sum():.0%}")
     # User 1's beams are its antennas, so the strength of its streams does not depend on the estimate.
     assert np.allclose(result.residual.query("user == 1")["estimate_residual"], 0.05, rtol=4 * np.sqrt(2 / (2000 * 4)))
 
