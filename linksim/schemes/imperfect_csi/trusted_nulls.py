@@ -46,9 +46,12 @@ def trusting_nulls(intended: Design, received: Design) -> Design:
     avoided = _zeros(received)
     nulled = _zeros(intended) & ~avoided & (received.order.left() > 0) & (errors > 0)
     shrinkage = np.ones_like(errors)
-    for channel, stages in zip(received.effective_channels, received.layout.stage_slices, strict=True):
+    pairs = zip(intended.effective_channels, received.effective_channels, strict=True)
+    for (planned, channel), stages in zip(pairs, received.layout.stage_slices, strict=True):
+        powers = (np.abs(planned.signatures) ** 2).sum(axis=1)
+        arrives = powers > _ZERO * powers.sum(axis=1, keepdims=True)  # or else no combiner lets it leak
         for stage in stages.start + np.flatnonzero(nulled[:, stages].any(axis=(0, 2))):
             own, error = received.layout.stage_stream[stage], errors[:, stage]
-            stray = _stray_variance(channel.signatures, avoided[:, stage], own, error)
+            stray = _stray_variance(channel.signatures, avoided[:, stage], own, error) * arrives
             np.divide(stray, stray + error, out=shrinkage[:, stage], where=nulled[:, stage])
     return replace(received, revised=(shrinkage * received.coupling, received.leak - (1 - shrinkage) * errors))

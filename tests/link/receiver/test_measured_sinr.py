@@ -87,6 +87,13 @@ def test_the_demapper_knows_what_estimate_errors_leak(send, direction, settings)
     assert_unbiased({key: ratio for key, ratio in ratios.items() if key[2] == 1}, slack=slack)
 
 
+@pytest.mark.parametrize("settings", [{"csi.estimator": "lmmse"}, {"csi.rx_error": 0.3}], ids=str)
+def test_a_beam_that_is_nulled_at_all_antennas_counts_as_no_noise(send, settings):
+    """Its estimate is all error, which a poor estimate would mistake for a leak."""
+    ratios, _, _ = error_ratios(send, "downlink", (2, 2, 4), 5, 1000, GENIE | settings | {"coding.code": "none"})
+    assert_unbiased(ratios)
+
+
 @pytest.mark.parametrize("policy", ["none", "crc"])
 @pytest.mark.parametrize(("direction", "antennas"), [("downlink", (4, 4, 6)), ("uplink", (2, 2, 4))])
 def test_what_is_left_uncancelled_counts_as_noise(send, direction, antennas, policy):
