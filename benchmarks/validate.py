@@ -28,6 +28,7 @@ if __name__ == "__main__":
                 "validation.fair_rivals",
                 "validation.power_rules",
                 "validation.interval_coverage",
+                "validation.cost_coverage",
             ),
             *(
                 "validation.rare_coverage",
