@@ -12,6 +12,7 @@ import numpy as np
 from linksim.model.design import Gains, weakest_stage
 from linksim.numerics.arrays import Ints, Mask, Real
 from linksim.numerics.jit import kernel
+from linksim.numerics.simd.vector import subkernel
 
 _SWEEPS = 60
 _CAP_ROUNDS = 6
@@ -33,7 +34,7 @@ class _Draw(NamedTuple):
     limits: Real  # (budget,) the power that may be spent
 
 
-@kernel
+@subkernel
 def _raise_powers(problem: _Problem, draw: _Draw, level: Ints, powers: Real, used: Real) -> bool:
     """Raise `powers` to the least at which every stage meets its stream's level. False if that exceeds a budget."""
     signal, interference, limits = draw
@@ -61,6 +62,15 @@ def _raise_powers(problem: _Problem, draw: _Draw, level: Ints, powers: Real, use
     return False
 
 
+@subkernel
+def _argmax(values: Real) -> int:
+    """Numba's own takes half a second to compile."""
+    best = 0
+    for index in range(len(values)):
+        best = index if values[index] > values[best] else best
+    return best
+
+
 @kernel
 def _load(problem: _Problem, draws: _Draw, levels: Ints, kept: Real, out: Real) -> None:
     """`draws` has a first axis of draws. Each starts from its `levels` and its `kept` powers."""
@@ -77,8 +87,8 @@ def _load(problem: _Problem, draws: _Draw, levels: Ints, kept: Real, out: Real) 
             prices[budget] = 1 / (limit[budget] - used[budget] + 1e-9)
         # A step only costs more as others are taken, so its last known payload per power is an upper bound.
         bits_per_power[:] = np.inf
-        while bits_per_power.max() > 0:
-            stream = int(bits_per_power.argmax())
+        while bits_per_power[_argmax(bits_per_power)] > 0:
+            stream = _argmax(bits_per_power)
             level[stream] += 1
             gain = problem.weighted_bits[stream, level[stream]] - problem.weighted_bits[stream, level[stream] - 1]
             bits_per_power[stream] = 0.0
@@ -89,7 +99,7 @@ def _load(problem: _Problem, draws: _Draw, levels: Ints, kept: Real, out: Real) 
                 for budget in range(budgets):
                     cost += (trial_used[budget] - used[budget]) * prices[budget]
                 bits_per_power[stream] = gain / (cost + 1e-12)
-                if bits_per_power[stream] >= bits_per_power.max():
+                if bits_per_power[stream] >= bits_per_power[_argmax(bits_per_power)]:
                     for other in range(streams):
                         powers[other] = trial[other]
                     for budget in range(budgets):
@@ -100,7 +110,7 @@ def _load(problem: _Problem, draws: _Draw, levels: Ints, kept: Real, out: Real) 
         _spend_the_rest(powers, used, limit, out[draw])
 
 
-@kernel
+@subkernel
 def _spend_the_rest(powers: Real, used: Real, limits: Real, out: Real) -> None:
     """Raising all powers by one factor raises every SINR."""
     factor = np.inf

@@ -81,6 +81,10 @@ def why_not_a_bound(runs: Sequence[Run], ideal: str) -> str:
     )
 
 
+def saves_power(runs: Sequence[Run]) -> bool:
+    return any("feasible_bler" in run.tables["users"] for run in runs)
+
+
 def chosen_keys(runs: Sequence[Run]) -> list[str]:
     """What linksim chose for each curve, and from which of its points on."""
     curves = []
@@ -97,8 +101,7 @@ def chosen_keys(runs: Sequence[Run]) -> list[str]:
             curves.append(
                 f"{f'{cell(run.label)}, ' * (len(runs) > 1)}{name}: {'; '.join([points.chosen.iloc[0], *later])}."
             )
-    saves_power = any("feasible_bler" in run.tables["users"] for run in runs)
-    aim = "serve the worst user best" + ", and under least power the time shares to need the least" * saves_power
+    aim = "serve the worst user best" + ", and under least power the time shares to need the least" * saves_power(runs)
     if any("fair_bpcu" in run.tables["users"] for run in runs):
         aim += ", which for a time share under max-min without a set payload means the highest max-min rate"
     return [f"These settings were chosen to {aim}.", *(f"For {curve}" for curve in curves)] if curves else []

@@ -63,10 +63,6 @@ def _has_bits(runs: Sequence[Run], options: PlotOptions) -> bool:
     return any(run.tables["users"]["bits"].notna().any() for run in runs)
 
 
-def _saves_power(runs: Sequence[Run], options: PlotOptions) -> bool:
-    return any("feasible_bler" in run.tables["users"] for run in runs)
-
-
 def _has_propagation(runs: Sequence[Run], options: PlotOptions) -> bool:
     return _any("streams", "bler")(runs, options) and not link_charts.has_single_stage(runs)
 
@@ -89,7 +85,7 @@ _KINDS = {
     ),
     "stages": _Kind("Errors of each stage", "users", stage_charts.error_rates, "x y users labels"),
     "goodput": _of_users("Goodput", "goodput", "goodput_bpcu"),
-    "spent": _of_users("Spent power", "spent", "spent_mw", applies=_saves_power),
+    "spent": _of_users("Spent power", "spent", "spent_mw", applies=lambda runs, _: link_notes.saves_power(runs)),
     "propagation": _Kind("Error propagation", "users", propagation_plots.heat_maps, "users labels", _has_propagation),
     "causes": _Kind("Causes of errors", "users", propagation_plots.causes, "users labels", _has_propagation),
     "residual": _Kind("What cancelling leaves", "users", stage_charts.residuals, "x users labels", _has_residual),

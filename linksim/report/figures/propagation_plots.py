@@ -1,5 +1,6 @@
 """Heat maps of error propagation and bars of error causes, at one point for each receiver."""
 
+import functools
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -79,7 +80,7 @@ def _receiver_points(
     swept, receivers, chosen = stages(runs, "streams", options), [], False
     # One point can stand for a curve along the signal level. The values of any other key are there to be compared.
     along_level, faultless = swept.axis.column in (*LEVELS, *map(level_of, runs)), []
-    apart = False
+    apart, shared_level = False, functools.cache(functools.partial(_shared_level, swept.curves))
     for curve in swept.curves:
         for _, rows in curve.rows.groupby(["receiver"] if along_level else [X, "receiver"]):
             bler = rows.groupby(X, sort=False)["bler"].mean()
@@ -90,7 +91,7 @@ def _receiver_points(
                 )
             else:
                 chosen |= len(bler) > 1
-                level = _shared_level(swept.curves, rows["receiver"].iloc[0]) if along_level else None
+                level = shared_level(rows["receiver"].iloc[0]) if along_level else None
                 if level is None:
                     level, apart = (bler[bler > 0] / 0.1).map(np.log).abs().idxmin(), along_level
                 own = rows[rows[X] == level].drop_duplicates(["user", "stream"])
