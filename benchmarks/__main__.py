@@ -12,6 +12,7 @@ run_all(
         "speed.plug_ins",
         "speed.scrambling",
         "speed.rare",
+        "speed.rare_rsma",
         "speed.harq",
         "speed.cell",
         "speed.hardware",
