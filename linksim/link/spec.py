@@ -1,8 +1,6 @@
 """A link that is ready to run, on any machine."""
 
-import itertools
 import os
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,16 +8,13 @@ import numpy as np
 
 from linksim import schemes
 from linksim.link.backoff import Backoff
-from linksim.link.mcs_thresholds import McsThresholds, make_thresholds, table_codes
+from linksim.link.mcs_thresholds import McsThresholds, make_thresholds
 from linksim.link.path_settings import PathSettings
 from linksim.link.receiver.settings import ReceiverSettings
 from linksim.link.settings import AdaptiveCoding, FixedCoding, Harq, plans_without_sic
 from linksim.model.design import Snr
 from linksim.model.layout import Layout
 from linksim.numerics.arrays import Ints, Real
-from linksim.phy.code import in_versions
-from linksim.phy.families import family_of
-from linksim.phy.thresholds import awgn_curve, curve_is_stored
 from linksim.power.rule import PowerRule
 from linksim.schemes import SchemeSpec
 
@@ -74,24 +69,3 @@ class Link:
 def ready_coding(layout: Layout, coding: FixedCoding | AdaptiveCoding) -> FixedCoding | McsThresholds:
     """`coding` as a Link takes it: an adaptive one gets its thresholds."""
     return coding if isinstance(coding, FixedCoding) else make_thresholds(layout, coding)
-
-
-def fill_cache(
-    layout: Layout, coding: FixedCoding | AdaptiveCoding, say: Callable[[str], None], harq: Harq | None = None
-) -> None:
-    """Make the word pools and AWGN curves that are missing, so that workers need not load TensorFlow."""
-    if isinstance(coding, FixedCoding):
-        codes = list(dict.fromkeys(coding.codes))
-    else:
-        lengths = dict.fromkeys(layout.slot_symbols(coding.symbols))
-        codes = [code for symbols in lengths for code in table_codes(symbols, coding.mcs_table, coding.kind).values()]
-    versions = dict.fromkeys(harq.versions if harq else (0,))
-    for code, version in itertools.product(codes, versions):
-        family_of(code).start(in_versions(code, (version,)))
-    for number, code in enumerate(codes, 1):
-        progress = f"({number} of {len(codes)}, first use only)"
-        for version in versions:
-            family_of(code).prepare(in_versions(code, (version,)), lambda text: say(f"{text} {progress}"))  # noqa: B023
-        if isinstance(coding, AdaptiveCoding) and not curve_is_stored(code, coding.iterations):
-            say(f"Measuring the AWGN curve: {code} {progress}")
-            awgn_curve(code, coding.iterations)

@@ -12,11 +12,12 @@ from linksim.channels.gaussian_map import GaussianMap
 from linksim.diagnostics.point_warnings import warnings_on
 from linksim.link.adaptation.outer_loop import calibrated
 from linksim.link.counting import count_unit
+from linksim.link.first_use import fill_cache
 from linksim.link.harq import stop_and_wait
 from linksim.link.harq.counting import count_trials
 from linksim.link.rule_margin import fitted
 from linksim.link.settings import FixedCoding, Harq
-from linksim.link.spec import Link, fill_cache, ready_coding
+from linksim.link.spec import Link, ready_coding
 from linksim.model.csi import Csi
 from linksim.model.design import Snr
 from linksim.montecarlo.job import PILOT, Counts, Job
