@@ -10,7 +10,7 @@ from linksim.link.kernels import fast_case
 from linksim.link.receiver.reception import Reception
 from linksim.link.slot.fused import FusedDesign, is_fused, precision
 from linksim.link.slot.grid_design import GridDesign, SlotCsir
-from linksim.link.slot.group_designs import design_by_group
+from linksim.link.slot.group_designs import Transmitters, design_by_group
 from linksim.link.spec import Link
 from linksim.link.transmitter import Transmission
 from linksim.model.csi import Csi
@@ -65,7 +65,8 @@ class _Slot:
     """Transmitters design for groups of subcarriers. Receivers estimate every data element from the DM-RS."""
 
     def design(self, link: Link, csi: Csi) -> Design:
-        return design_by_group(link, csi)
+        assert link.path.slot
+        return design_by_group(Transmitters.of(link), link.path.slot.slot, csi)
 
     def as_received(self, link: Link, design: Design, csi: Csi, seeds: FrameSeeds) -> Received:
         planned = design.precoding

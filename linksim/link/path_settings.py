@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
+from linksim.channels import ChannelSpec
 from linksim.channels.slot.model import SlotChannel
 from linksim.link.distortion import Distortion, GaussianDistortion
 from linksim.link.receiver.estimation import Estimator, GivenCsir
@@ -17,6 +18,7 @@ class PathSettings:
     rx_distortion: Distortion | None = None
     estimator: Estimator = GivenCsir()
     slot: SlotChannel | None = None  # see `link/slot/`
+    slot_draws: ChannelSpec | None = None  # no step: it draws the probe slots of `beam_statistics`
 
     @property
     def has_kernels(self) -> bool:
@@ -34,4 +36,5 @@ class PathSettings:
 
     def _steps(self) -> dict[str, Any]:
         """By field, those that differ from their default."""
-        return {field.name: step for field in fields(self) if (step := getattr(self, field.name)) != field.default}
+        steps = (field for field in fields(self) if field.name != "slot_draws")
+        return {field.name: step for field in steps if (step := getattr(self, field.name)) != field.default}

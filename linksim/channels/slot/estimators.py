@@ -1,7 +1,8 @@
 """Channel estimates from received DM-RS, on adjacent subcarriers that share their precoders.
 
 What is estimated is a port's channel H v sqrt(p), on each receive antenna by itself, and in stretches of equal width.
-The noise has variance 1. A receiver knows the delay profile, the Doppler spectrum and the `PortPowers`.
+The noise has variance 1. A receiver knows the delay profile, the Doppler spectrum and each port's power, and how
+aiming changes these in the long run.
 """
 
 import functools
@@ -12,14 +13,20 @@ from typing import NamedTuple
 import numpy as np
 
 from linksim.channels.slot.model import SlotChannel
-from linksim.numerics.arrays import Complex, Real
+from linksim.numerics.arrays import Array, Complex, Real
 from linksim.phy.resource_grid import PORT_ORDER, ResourceGrid, comb_of
 
 _LEVEL_STEP_DB = 5.0  # the Wiener filters form a bank, by the power of the other ports on the comb
 _LEAST_LEVEL = 1e-6  # a weaker port does not disturb
 _RANK_TOLERANCE = 1e-7
-_LEAST_FIRST_MODE = 0.02  # of its unaimed power, since a measured power may come out negative
 _LEAST_SCALE = 1e-6  # of a least-squares estimate, so that it can be undone
+
+
+@dataclass(frozen=True, eq=False)
+class AimedTaps:
+    """Replaces `SlotChannel.taps_root` for a beam that depends on the fading. Its power need not be 1."""
+
+    root: Complex  # (node, cluster, component)
 
 
 @dataclass(frozen=True)
@@ -30,6 +37,7 @@ class Pilots:
     subcarriers: int
     users: tuple[int, ...]  # by beam: whose channel it crosses
     interfering: tuple[int, ...] = ()  # the beams of which the receiver decodes no stream
+    aimed: tuple[AimedTaps | None, ...] = ()  # by beam, or empty
 
     def cover(self, beam: int) -> Real:
         return self.channel.grid.cover(PORT_ORDER[beam], self.subcarriers)
@@ -44,9 +52,13 @@ class Pilots:
         """That of the first group serves all, since the clusters' phases are random."""
         return self.channel.response[: self.subcarriers]
 
+    def taps_root(self, beam: int) -> Complex | Real:
+        aimed = self.aimed[beam] if self.aimed else None
+        return aimed.root if aimed else _taps_root(self.channel, self.users[beam])
+
     def root(self, beam: int, symbol: int) -> Complex:
         """(subcarrier, component) the beam's channel is this times independent numbers of variance 1."""
-        taps = np.tensordot(self.channel.slot.in_time[symbol], _taps_root(self.channel, self.users[beam]), 1)
+        taps = np.tensordot(self.channel.slot.in_time[symbol], self.taps_root(beam), 1)
         return np.asarray(self.response @ taps)
 
     def received_root(self, beam: int) -> Complex:
@@ -56,21 +68,6 @@ class Pilots:
 
 
 _taps_root = functools.lru_cache(maxsize=64)(SlotChannel.taps_root)
-
-
-class PortPowers(NamedTuple):
-    """Each (frame, stretch, beam): mean powers at an antenna, without the DM-RS boost.
-
-    A beam that was chosen for the channel, or to null it, changes only the part that the CSIT could foresee. That is
-    taken to be the channel's strongest mode over the stretch.
-    """
-
-    unaimed: Real  # if the beam knew nothing of the fading
-    excess: Real  # what aiming adds to that. It is negative in a null
-
-    def of_first_mode(self, share: Real | float) -> Real:
-        """What is added to the variance of a mode with this `share` of the power."""
-        return np.maximum(self.excess / share, (_LEAST_FIRST_MODE - 1) * self.unaimed)
 
 
 class PortEstimate(NamedTuple):
@@ -86,7 +83,8 @@ class PortEstimate(NamedTuple):
 class DmrsEstimator(NamedTuple):
     # (pilots, beam, y, powers)
     # y (frame, antenna, DM-RS symbol, stretch, subcarrier) is divided by the sequence that all ports share
-    estimate: Callable[[Pilots, int, Complex, PortPowers], PortEstimate]
+    # powers (frame, stretch, beam) are the means at an antenna if the beams were not aimed, without the DM-RS boost
+    estimate: Callable[[Pilots, int, Complex, Real], PortEstimate]
     in_time: Callable[[SlotChannel], Real]  # (data symbol, node)
 
 
@@ -131,12 +129,12 @@ def _linear_in_time(channel: SlotChannel) -> Real:
 
 
 class _LsErrors(NamedTuple):
-    """At power 1. The first axis of the last three has the whole channel, and then its strongest mode."""
+    """At power 1, by data symbol."""
 
-    noise: Real  # (data symbol,)
-    missed: Real  # (2, beam, data symbol) what interpolation misses of the own beam, and what leaks in of the others
-    overlap: Complex  # (2, data symbol) E[channel * conj(estimate)]
-    power: Real  # (2, data symbol)
+    noise: Real
+    missed: Real  # (beam, data symbol) what interpolation misses of the own beam, and what leaks in of the others
+    overlap: Complex  # E[channel * conj(estimate)]
+    power: Real
 
 
 @functools.lru_cache(maxsize=256)
@@ -144,44 +142,28 @@ def _ls_errors(pilots: Pilots, beam: int) -> _LsErrors:
     grid, in_time, count = pilots.channel.grid, _linear_in_time(pilots.channel), pilots.subcarriers
     averaged = (count // 4 - 1) / count  # the share of the subcarriers that have the mean of two values
     noise = (in_time**2).sum(axis=1) * (1 - averaged / 2) * despread_noise(grid)
-    missed, overlap = np.zeros((2, len(pilots.users), len(in_time))), np.zeros((2, len(in_time)), complex)
-    power = np.zeros(overlap.shape)
+    missed, overlap = np.zeros((len(pilots.users), len(in_time))), np.zeros(len(in_time), complex)
+    power = np.zeros(len(in_time))
     for source in (beam, *pilots.on_same_comb(beam)):
-        received = pilots.received_root(source)
-        strongest = np.linalg.svd(np.concatenate(received), full_matrices=False)[2][0].conj()
-        at_occasions = _interpolated(pilots, beam, np.moveaxis(received, 2, 0)[None, :, :, None])[0, :, :, 0]
+        received = np.moveaxis(pilots.received_root(source), 2, 0)
+        at_occasions = _interpolated(pilots, beam, received[None, :, :, None])[0, :, :, 0]
         for row, symbol in enumerate(grid.data_symbols):
             estimate = (in_time[row] @ at_occasions).T / np.sqrt(count)
             channel = pilots.root(source, symbol) / np.sqrt(count) * (source == beam)
-            for part, (found, wanted) in enumerate([(estimate, channel), (estimate @ strongest, channel @ strongest)]):
-                missed[part, source, row] = np.linalg.norm(found - wanted) ** 2
-                overlap[part, row] += np.vdot(found, wanted)
-                power[part, row] += np.linalg.norm(wanted) ** 2
+            missed[source, row] = np.linalg.norm(estimate - channel) ** 2
+            overlap[row] += np.vdot(estimate, channel)
+            power[row] += np.linalg.norm(channel) ** 2
     return _LsErrors(noise, missed, overlap, power)
 
 
-def _variances(pilots: Pilots, powers: PortPowers, share: float) -> Real:
-    """(frame, stretch, 2, beam) of the whole channel, and what is added to its strongest mode, which has the `share`.
-
-    A beam that only interferes has no more than its measured power, since a null can be deeper than the mode's floor.
-    """
-    variances = np.stack([powers.unaimed, powers.of_first_mode(share)], axis=2)
-    for beam in pilots.interfering:
-        measured = (powers.unaimed + powers.excess)[..., beam].clip(min=0.0)
-        modelled = variances[..., beam] @ [1.0, share]
-        variances[..., beam] *= (measured / modelled.clip(min=1e-300))[..., None]
-    return variances
-
-
-def _least_squares(pilots: Pilots, beam: int, y: Complex, powers: PortPowers) -> PortEstimate:
+def _least_squares(pilots: Pilots, beam: int, y: Complex, powers: Real) -> PortEstimate:
     """The estimate of a beam that only interferes is scaled by the one factor that makes its error least.
 
     Unscaled, that of a nulled beam is all noise, which the demapper would count as interference and again as error.
     """
     errors = _ls_errors(pilots, beam)
-    variances = _variances(pilots, powers, errors.power[1].mean())
-    error = errors.noise + np.tensordot(variances, errors.missed, 2)
-    power, overlap = variances[..., beam] @ errors.power, variances[..., beam] @ errors.overlap
+    error = errors.noise + _times(powers, errors.missed.T)
+    power, overlap = powers[..., beam, None] * errors.power, powers[..., beam, None] * errors.overlap
     estimates_power = error - power + 2 * overlap.real
     left = np.maximum(power * error - abs(power - overlap) ** 2, power * errors.noise) / estimates_power
     found, factor = _interpolated(pilots, beam, y), overlap / estimates_power
@@ -227,7 +209,7 @@ def _wiener_modes(pilots: Pilots, beam: int, others_power: float) -> _WienerMode
         in_modes = root @ components
         shares[:, column] = np.linalg.norm(in_modes, axis=0) ** 2
         unseen[column] = np.linalg.norm(root - in_modes @ right[seen]) ** 2
-    taps = np.concatenate(_taps_root(pilots.channel, pilots.users[beam])) @ components
+    taps = np.concatenate(pilots.taps_root(beam)) @ components
     analysis, others = whitened(left[:, seen]).conj().T.copy(), pilots.on_same_comb(beam)
     leaks = np.array([np.linalg.norm(analysis @ on_comb(other), axis=1) ** 2 for other in others])
     leaks, noises = leaks.reshape(len(others), len(analysis)), np.linalg.norm(analysis, axis=1) ** 2
@@ -241,19 +223,17 @@ def _levels(pilots: Pilots, beam: int, powers: Real) -> Real:
     return np.asarray(10 ** (steps * _LEVEL_STEP_DB / 10) * (strongest > _LEAST_LEVEL))
 
 
-def _wiener(pilots: Pilots, beam: int, y: Complex, powers: PortPowers) -> PortEstimate:
+def _wiener(pilots: Pilots, beam: int, y: Complex, powers: Real) -> PortEstimate:
     """It estimates the taps, and so filters over frequency and time at once."""
-    response, levels, channel = pilots.response, _levels(pilots, beam, powers.unaimed), pilots.channel
+    response, levels, channel = pilots.response, _levels(pilots, beam, powers), pilots.channel
     rows = (*levels.shape, y.shape[1])  # (frame, stretch, antenna)
     on_comb = np.moveaxis(y[..., comb_of(PORT_ORDER[beam]) :: 2], 3, 1).reshape(*rows, -1)
     taps = np.empty((*rows, len(channel.slot.nodes) * response.shape[1]), complex)
     error, noise_gain = np.empty((2, *levels.shape, len(channel.in_data_symbols)))
     for level in np.unique(levels).tolist():
         modes, chosen = _wiener_modes(pilots, beam, level), levels == level
-        own, others = powers.unaimed[chosen, beam, None], powers.unaimed[chosen][:, pilots.on_same_comb(beam)]
-        prior = own.repeat(len(modes.gains), axis=1)
-        prior[:, 0] += powers.of_first_mode(modes.shares[0].mean())[chosen, beam]
-        left = prior / (1 + prior * modes.gains**2)  # of each mode's variance, if all others had the bank's level
+        own, others = powers[chosen, beam, None], powers[chosen][:, pilots.on_same_comb(beam)]
+        left = own / (1 + own * modes.gains**2)  # of each mode's variance, if all others had the bank's level
         weighted = _times(on_comb[chosen], modes.analysis) * (left * modes.gains)[:, None]
         noise_gain[chosen] = ((left * modes.gains) ** 2 * modes.noises) @ modes.shares
         left -= (left * modes.gains) ** 2 * ((level - others) @ modes.leaks)
@@ -263,7 +243,7 @@ def _wiener(pilots: Pilots, beam: int, y: Complex, powers: PortPowers) -> PortEs
     )
 
 
-def _times(vectors: Complex, matrix: Complex) -> Complex:
+def _times(vectors: Array, matrix: Array) -> Array:
     """`matrix` times each vector along the last axis, as one product."""
     return np.asarray((vectors.reshape(-1, matrix.shape[1]) @ matrix.T).reshape(*vectors.shape[:-1], -1))
 
@@ -283,6 +263,6 @@ def expected_error(channel: SlotChannel, user: int, snr: Real) -> Real:
     distinct, case = np.unique(snr.clip(min=1e-30) / beams, return_inverse=True)
     silence = np.zeros((len(distinct), 1, len(channel.grid.dmrs_symbols), 1, pilots.subcarriers), complex)
     powers = distinct[:, None, None] * np.ones(beams)
-    found = ESTIMATORS[channel.estimator].estimate(pilots, 0, silence, PortPowers(powers, np.zeros_like(powers)))
+    found = ESTIMATORS[channel.estimator].estimate(pilots, 0, silence, powers)
     error = found.shrunk[1] if found.shrunk else found.error
     return np.asarray((error.mean(axis=(1, 2)) / distinct).clip(max=1 - 1e-9)[case])

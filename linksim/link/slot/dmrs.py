@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linksim.channels.slot.estimators import ESTIMATORS, Pilots, PortPowers, despread, despread_noise
+from linksim.channels.slot.estimators import ESTIMATORS, Pilots
 from linksim.errors import InputError
+from linksim.link.slot.beam_statistics import BeamStatistics
 from linksim.link.slot.precoded import GroupPrecoding, by_subcarrier
 from linksim.model.layout import Receiver
 from linksim.numerics.arrays import Complex, Ints, Mask, Real
@@ -33,7 +34,7 @@ class Dmrs:
     precoding: GroupPrecoding
     receiver: Receiver
     stream_beam: Ints  # (stream,) see `stream_beams`
-    aimed: Mask  # (stream,) see `aimed_streams`
+    statistics: BeamStatistics
 
     @cached_property
     def _on_beam(self) -> Mask:
@@ -97,18 +98,17 @@ class Dmrs:
         powers = np.take_along_axis(mean_powers, self._leading, axis=2) * self._amplitudes**2
         y, in_time = y * channel.grid.sequence().conj().astype(y.dtype), estimator.in_time(channel)
 
-        excess = powers * self._relative_excess(y, powers)[:, None]
-
         at_nodes = np.zeros((frames, antennas, streams, in_time.shape[1], subcarriers), y.dtype)
         shape = (frames, channel.slot.groups, len(in_time), streams)
         error, factors, left, is_biased = np.zeros(shape), np.zeros(shape, complex), np.zeros(shape), False
         noise_gain = np.zeros(shape)
         for rows, band, width, groups in self._stretches():
-            pilots, count = Pilots(channel, width, users, interfering), (band.stop - band.start) // width
+            aimed = self.statistics.short if width < channel.slot.group else self.statistics.whole
+            pilots, count = Pilots(channel, width, users, interfering, aimed), (band.stop - band.start) // width
             own_y = y[rows, :, :, band].reshape(-1, antennas, symbols, count, width)
             first = rows, slice(groups.start, groups.start + count)  # the first group of each stretch
             for beam, on_beam in enumerate(self._on_beam):
-                found = estimator.estimate(pilots, beam, own_y, PortPowers(powers[first], excess[first]))
+                found = estimator.estimate(pilots, beam, own_y, powers[first])
                 for stream in np.flatnonzero(on_beam).tolist():
                     scale = self._to_streams[first][..., stream, None]
                     scaled = found.at_nodes * scale[:, None, None].astype(y.dtype)
@@ -119,16 +119,6 @@ class Dmrs:
                         is_biased, factors[..., stream][rows, groups] = True, found.shrunk[0]
                         left[..., stream][rows, groups] = found.shrunk[1] * abs(scale) ** 2
         return StreamEstimates(at_nodes, in_time, error, (factors, left) if is_biased else None, noise_gain)
-
-    def _relative_excess(self, y: Complex, powers: Real) -> Real:
-        """(frame, beam) by how much of its unaimed power a beam arrives stronger, as measured over the band."""
-        channel, found = self.precoding.channel, np.zeros(powers.shape[::2])
-        for beam in np.flatnonzero(self._on_beam @ self.aimed).tolist():
-            unaimed = by_subcarrier(channel, powers, axis=1).mean(axis=1)
-            values = despread(channel.grid, beam, y[:, :, :, None]).reshape(len(y), -1)
-            excess = np.vecdot(values, values).real / values.shape[1] - despread_noise(channel.grid) - unaimed[:, beam]
-            np.divide(excess, unaimed[:, beam], out=found[:, beam], where=unaimed[:, beam] > 0)
-        return found
 
     def _stretches(self) -> Iterator[tuple[Ints | slice, slice, int, slice]]:
         """Frames, their subcarriers, the width of the stretches in which those are estimated, and their groups.

@@ -7,10 +7,11 @@ import numpy as np
 
 from linksim import schemes
 from linksim.link.frame_seeds import FrameSeeds
+from linksim.link.slot.beam_statistics import beam_statistics
 from linksim.link.slot.distortion import SlotDistortion
 from linksim.link.slot.dmrs import Dmrs, StreamEstimates
 from linksim.link.slot.group_designs import in_turns
-from linksim.link.slot.ports import aimed_streams, stream_beams
+from linksim.link.slot.ports import stream_beams
 from linksim.link.slot.precoded import GroupPrecoding, by_element, by_group
 from linksim.link.spec import Link
 from linksim.model.csi import Channel, Csi
@@ -42,7 +43,7 @@ class SlotCsir(NamedTuple):
             if evm := csi.true.evm:
                 found.distortions.append(SlotDistortion(evm, groups, receiver, csi.true, true.at_nodes))
             if channel.estimator != "none":
-                dmrs = Dmrs(groups, receiver, stream_beam, aimed_streams(link.scheme))
+                dmrs = Dmrs(groups, receiver, stream_beam, beam_statistics(link)[index])
                 y, powers = (
                     dmrs.received(true.at_nodes, seeds.dmrs_noise[index]),
                     groups.mean_powers(receiver, csi.true),

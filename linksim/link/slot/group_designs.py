@@ -1,29 +1,47 @@
 """The transmitters' design in a slot, which is made once for each group of subcarriers."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from linksim import schemes
+from linksim.channels.slot.model import Slot
 from linksim.link.spec import Link
-from linksim.model.csi import Csi
-from linksim.model.design import Combiners, Design, EffectiveChannel
+from linksim.model.csi import Channel, Csi
+from linksim.model.design import Combiners, Design, EffectiveChannel, Precoding, Snr
 from linksim.model.layout import Layout, Receiver
 from linksim.numerics.arrays import Complex, Ints, Real
+from linksim.power.rule import PowerRule
+from linksim.schemes import SchemeSpec
 
 
-def design_by_group(link: Link, csi: Csi) -> Design:
+class Transmitters(NamedTuple):
+    """All of a link that decides its beams and powers."""
+
+    scheme: SchemeSpec
+    snr: Snr
+    rule: PowerRule
+    plans_without_sic: bool
+
+    @classmethod
+    def of(cls, link: Link) -> "Transmitters":
+        return cls(link.scheme, link.snr, link.rule, link.plans_without_sic)
+
+    def precode(self, tx: Channel) -> Precoding:
+        return schemes.precode(self.scheme, tx, self.snr, self.rule, self.plans_without_sic)
+
+
+def design_by_group(sending: Transmitters, slot: Slot, csi: Csi) -> Design:
     """For fixed codes, on the link's fades. It has no receivers, since theirs is a design on the whole grid."""
-    assert link.path.slot
-    slot, layout, tx = link.path.slot.slot, schemes.layout(link.scheme), csi.for_powers()
-    if slot.fades_per_group == 1 or link.rule.fades:  # such a rule weighs the fades of a frame against each other
-        return Design(layout, schemes.precode(link.scheme, tx, link.snr, link.rule, link.plans_without_sic), (), ())
+    layout, tx = schemes.layout(sending.scheme), csi.for_powers()
+    if slot.fades_per_group == 1 or sending.rule.fades:  # such a rule weighs the fades of a frame against each other
+        return Design(layout, sending.precode(tx), (), ())
     frames, starts = np.arange(tx.draws // slot.fades)[:, None], np.arange(0, slot.fades, slot.fades_per_group)
     # (place in its group, frame * group). A short group repeats its last fade
     places = np.minimum(starts + np.arange(slot.fades_per_group)[:, None, None], slot.fades - 1)
     draws = (frames * slot.fades + places).reshape(slot.fades_per_group, -1)
-    found = schemes.precode(link.scheme, tx.take(draws[0]), link.snr, link.rule, link.plans_without_sic)
+    found = sending.precode(tx.take(draws[0]))
 
     groups = (frames * slot.groups + np.arange(slot.fades) // slot.fades_per_group).ravel()
     by_draw = ("beams", "powers", "unconverged", "gap_bpcu", "infeasible")

@@ -25,7 +25,7 @@ def stream_beams(spec: SchemeSpec, rule: PowerRule) -> Ints:
 
 
 def aimed_streams(spec: SchemeSpec) -> Mask:
-    """(stream,) where the beam depends on the fading, so that a receiver has to measure the power that it brings."""
+    """(stream,) where the beam depends on the fading, and so changes the statistics of its channel."""
     sending = spec.antennas.users if spec.direction == "uplink" else (spec.antennas.bs,)
     most_unaimed = 1 if schemes.scheme_of(spec).needs_csit else spec.antennas.bs
     return np.asarray(np.array(sending)[schemes.layout(spec).stream_transmitter] > most_unaimed)

@@ -66,8 +66,8 @@ class GroupPrecoding:
                 through[..., users == user] = (beams.conj() * (correlation @ beams)).real.sum(axis=2).clip(min=1e-6)
         return np.asarray(through * self.gains(receiver) * true.gains[:: self.channel.slot.fades, None, users - 1])
 
-    def at_nodes(self, receiver: Receiver, view: Channel) -> Complex:
-        """(frame, antenna, stream, node, subcarrier) sqrt(snr) H V. The subcarriers may go on beyond the band."""
+    def taps(self, receiver: Receiver, view: Channel) -> Complex:
+        """(group or 1, frame, antenna, stream, node, cluster) of sqrt(snr) H V."""
         assert view.taps
         users, parts = self.users(receiver), []
         beams = (self.beams[:, :1] if self.alike.all() else self.beams) * np.sqrt(self.gains(receiver))
@@ -76,14 +76,20 @@ class GroupPrecoding:
             frames, nodes, clusters, antennas, sending = taps.shape
             by_antenna = taps.transpose(0, 3, 4, 1, 2).reshape(frames, antennas, sending, -1)
             parts.append(beams[:, :, None, :sending, users == user].mT.swapaxes(0, 1) @ by_antenna)
-        groups = beams.shape[1]
-        precoded: Complex = np.concatenate(parts, axis=3, dtype=self.dtype).reshape(groups, -1, clusters)
+        joined: Complex = np.concatenate(parts, axis=3, dtype=self.dtype)
+        return joined.reshape(*joined.shape[:4], nodes, clusters)
+
+    def at_nodes(self, receiver: Receiver, view: Channel) -> Complex:
+        """(frame, antenna, stream, node, subcarrier) sqrt(snr) H V. The subcarriers may go on beyond the band."""
+        taps = self.taps(receiver, view)
+        groups, *rows_shape, clusters = taps.shape
+        precoded = taps.reshape(groups, -1, clusters)
         # BLAS is faster on real numbers, so the response gets a row for each tap's real part and one for its imaginary.
         response = self.channel.response.reshape(groups, -1, clusters).mT[:, :, None] * np.array([[1], [1j]])
         rows = np.ascontiguousarray(response, self.dtype).view(real := precoded.real.dtype)
         found = np.empty((precoded.shape[1], groups, rows.shape[3]), real)
         np.matmul(precoded.view(real), rows.reshape(groups, 2 * clusters, -1), out=found.swapaxes(0, 1))
-        return found.view(self.dtype).reshape(frames, antennas, len(users), nodes, -1)
+        return found.view(self.dtype).reshape(*rows_shape, -1)
 
 
 def by_group(channel: SlotChannel, per_draw: Array) -> Array:

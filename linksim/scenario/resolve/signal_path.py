@@ -8,4 +8,5 @@ from linksim.scenario.keys.settings import Settings
 
 def path_of(curve: Settings, channel: ChannelSpec) -> PathSettings:
     tx, rx = (GaussianDistortion(evm) if evm else None for evm in (curve.hardware.tx_evm, curve.hardware.rx_evm))
-    return PathSettings(tx_distortion=tx, rx_distortion=rx, slot=channel.in_slot)
+    slot = channel.in_slot
+    return PathSettings(tx_distortion=tx, rx_distortion=rx, slot=slot, slot_draws=channel if slot else None)

@@ -5,7 +5,7 @@ import py3gpp
 import pytest
 from scipy.special import j0
 
-from linksim.channels.slot.estimators import ESTIMATORS, Pilots, PortPowers
+from linksim.channels.slot.estimators import ESTIMATORS, Pilots
 from linksim.link.slot.ports import stream_beams
 from linksim.phy.resource_grid import ResourceGrid
 from linksim.phy.sionna_adapter.channels import profile
@@ -94,7 +94,7 @@ def test_lmmse_is_the_wiener_filter_of_the_textbook(on_grid):
     data = np.array([(symbol, subcarrier) for symbol in channel.grid.data_symbols for subcarrier in range(36)])
     y = np.random.default_rng(0).normal(size=(2, 72)).view(complex)
     wiener = covariance(data, pilots) @ np.linalg.inv(covariance(pilots, pilots) + np.eye(36) / 2)
-    powers = PortPowers(np.full((1, 1, 1), power), np.zeros((1, 1, 1)))
+    powers = np.full((1, 1, 1), power)
     found = ESTIMATORS["lmmse"].estimate(Pilots(channel, 36, (1,)), 0, y[None, None, :, None], powers)
     estimate = channel.in_data_symbols @ found.at_nodes[0, 0, :, 0]
     assert np.allclose(estimate.ravel(), wiener @ y[:, ::2].ravel() / np.sqrt(2), atol=1e-3)
@@ -102,7 +102,7 @@ def test_lmmse_is_the_wiener_filter_of_the_textbook(on_grid):
     assert found.error[0, 0] == pytest.approx(error.reshape(12, 36).mean(axis=1), rel=1e-2)
 
 
-@pytest.mark.parametrize("snr_db", [5, 35])
+@pytest.mark.parametrize("snr_db", [-5, 35])
 @pytest.mark.parametrize("estimator", ["ls", "lmmse"])
 @pytest.mark.parametrize(
     "keys",
@@ -112,6 +112,7 @@ def test_lmmse_is_the_wiener_filter_of_the_textbook(on_grid):
         {"direction": "downlink"},
         {"direction": "downlink", "scheme.name": "oma", "scheme.streams": 1, "antennas.bs": 6},
         {"direction": "downlink", "antennas.users": 3, "antennas.bs": 5, "slot.dmrs_symbols": [2, 3, 10, 11]},
+        {"direction": "downlink", "channel.model": "cdl", "channel.profile": "D", "channel.doppler_hz": 100},
     ],
     ids=str,
 )
@@ -121,6 +122,16 @@ def test_an_estimator_tells_the_error_that_it_makes(on_grid, keys, estimator, sn
         measured = (abs(known.signatures - design.true_signatures(index, csi.true, link.snr)) ** 2).mean(axis=1)
         powers = design.precoding.powers
         assert (measured * powers).sum() == pytest.approx((known.error_variance * powers).sum(), rel=0.1)
+
+
+@pytest.mark.parametrize("estimator", ["ls", "lmmse"])
+def test_the_error_is_told_for_each_beam_whether_it_is_aimed_at_a_receiver_or_away(on_grid, estimator):
+    keys = {"direction": "downlink", "scheme.name": "bd", "antennas.bs": 4, "channel.profile": "A30"}
+    keys |= {"channel.doppler_hz": 10, "csi.estimator": estimator, "sweep.snr_db": [-5], "slot.resource_blocks": 2}
+    link, csi, design = on_grid(PAIR | C300 | keys, 800)
+    for index, known in enumerate(design.effective_channels):
+        measured = (abs(known.signatures - design.true_signatures(index, csi.true, link.snr)) ** 2).mean(axis=(0, 1))
+        assert measured == pytest.approx(known.error_variance.mean(axis=0), rel=0.1)
 
 
 @pytest.mark.parametrize("snr_db", [5, 25])
