@@ -24,10 +24,11 @@ _MOST_USERS_IN_FULL = 2  # with more, each has its BLER alone
 
 def summary(run: Run) -> str:
     header, *rows = _link_rows(run) if run.main_table == "users" else _region_rows(run)
-    lines = aligned([header, *rows[:_MAX_ROWS]])
+    shown = [rows[at] for at in np.linspace(0, len(rows) - 1, min(len(rows), _MAX_ROWS)).round().astype(int)]
+    lines = aligned([header, *shown])
     if len(rows) > _MAX_ROWS:
-        lines.append(f"... and {len(rows) - _MAX_ROWS} more rows in the tables.")
-    estimates = [text for row in rows[:_MAX_ROWS] for text in row[len(run.point_columns) :]]
+        lines.append(f"... and, between these, {len(rows) - _MAX_ROWS} more rows in the tables.")
+    estimates = [text for row in shown for text in row[len(run.point_columns) :]]
     if any(text.startswith("<") for text in estimates):
         lines.append("<: no error was seen, and this is the upper end of the 95% interval.")
     if any(text.endswith("?") for text in estimates):

@@ -255,6 +255,8 @@ def test_the_best_power_split_is_marked_for_each_user_and_for_the_worst(invented
     np.testing.assert_allclose(best, [[0.8, 14], [0.6, 14], [0.7, 16]])
     below = with_needs(30, -13)  # user 2's best lies under the sweep, so it is not known
     assert [drawn(axes, "best")[:, 0].tolist() for axes in below.axes] == [[0.8], [], [0.8]]
+    unused = with_needs(10 + 20 * result.users["power.far_share"], 2)  # user 1 needs the same at every share
+    assert not len(drawn(unused.axes[0], "best"))
 
 
 def test_one_user_with_one_stream_has_no_genie_and_no_name():

@@ -137,7 +137,9 @@ def quantity(runs: Sequence[Run], table: str, name: str) -> str:
     known = list(dict.fromkeys(["bler", *known]))
     if found := [column for column in known if name in (column, column.removesuffix("_bpcu"))]:
         return found[0]
-    raise InputError(f'y = "{name}" is none of {", ".join(known)}.{nearest(name, known)}')
+    elsewhere = [other for run in runs for other, rows in run.tables.items() if other != table and name in rows]
+    hint = f" It is a column of {elsewhere[0]}.csv." if elsewhere else nearest(name, known)
+    raise InputError(f'y = "{name}" is none of {", ".join(known)}.{hint}')
 
 
 def _interval(rows: pd.DataFrame, column: str) -> tuple[Real, Real] | None:

@@ -19,11 +19,12 @@ from linksim.report.selection import key_named, level_of, values_left
 from linksim.report.text import display_names
 
 _MEANINGS = {
-    "decoder_iterations": "the iterations of all its decodes. Detection, the main work of ML, is not included",
+    "decoder_iterations": "the iterations of all its decodes",
     "detections": "one for each successive stage or parallel pass, whatever the detector's size",
     "decodes": "the words that it decodes, retries included",
     "serial_decodes": "the decodes that must run one after another",
 }
+_WITHOUT_DETECTION = "The effort within a detection is not counted here, and it is most of the work of ML and EP."
 _OF_RECEIVERS = ("receiver.", "parameters.", "scheme", "variant", "label", RUN)  # the keys that share a panel
 _USERS = "antennas.users"
 _MOST_PANELS = 6
@@ -114,9 +115,10 @@ def chart(runs: Sequence[Run], options: PlotOptions, page: int, name: str, work:
             rule = (
                 f"the last {display_names.noun(swept.axis.column)} at which every receiver has {_ENOUGH_ERRORS} errors"
             )
-            notes.insert(0, f'A panel shows {rule}, if there is one. Choose another with "where".')
+            notes.insert(0, f"A panel shows {rule}, if there is one.")
     reading += " The ends of an interval are the means of the users' own." * (len(users) > 1)
     cautions = link_notes.paging(name, page, len(pages)) + link_notes.unequal_payloads([swept.rows])
+    cautions += [_WITHOUT_DETECTION] * bool(work and values_left(runs, "receiver.detector") - {"linear", None})
     if compares_work(runs) and len(schemes := values_left(runs, "scheme.name")) == 1:
         notes.append(f"Successive linear detection uses the combiners of {display_names.scheme_name(schemes.pop())}.")
     whose = f"user {users[0]}" * (options.users is not None and len(users) == 1)

@@ -87,9 +87,9 @@ def _unknown(rows: pd.DataFrame) -> Array:
 
 
 def _best(rows: pd.DataFrame) -> Array:
-    """(row,) true at the lowest, unless an unmeasured crossing may be lower."""
+    """(row,) true at the lowest, unless an unmeasured crossing may be lower, or the key changes nothing."""
     snr_db = rows["snr_db"].to_numpy(float)
-    if len(rows) < 2 or _unknown(rows).any() or np.isnan(snr_db).all():
+    if len(rows) < 2 or _unknown(rows).any() or np.isnan(snr_db).all() or np.ptp(snr_db) < 1e-9:
         return np.zeros(len(rows), bool)
     return np.arange(len(rows)) == np.nanargmin(snr_db)
 

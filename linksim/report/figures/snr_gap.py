@@ -122,4 +122,6 @@ def chart(runs: Sequence[Run], options: PlotOptions, page: int) -> Chart:
         cautions.append("Where the receiver cancels nothing, the last step is what it loses by that.")
     wording = FigureText(labels.title(runs, *swept.fixed), _READING + _INTERVALS[column], notes, cautions)
     x = Axis("step", "From the ideal to the real link", categories=tuple(_STEPS.values()))
-    return Chart(x, panels, layout.columns, [layout.keys, mark_keys(panels)], wording, pages=layout.pages)
+    drawn = {(line.look.colour, line.look.marker) for line in lines if np.isfinite(line.y).any()}
+    keys = {name: look for name, look in layout.keys.items() if (look.colour, look.marker) in drawn}
+    return Chart(x, panels, layout.columns, [keys, mark_keys(panels)], wording, pages=layout.pages)

@@ -118,6 +118,11 @@ def test_the_figure_of_work_avoids_an_snr_without_errors(compared):
     assert not any("30 dB" in panel.title for panel in compared.plot("work").chart.panels)
 
 
+def test_the_figure_of_work_says_that_it_leaves_out_a_detectors_effort(compared):
+    assert "within a detection" in " ".join(compared.plot("work").wording.cautions)
+    assert "within a detection" not in compared.plot("work", where={"variant": "SIC"}).caption
+
+
 def test_the_mean_bler_is_over_the_chosen_users(compared):
     line, users = compared.plot("mean_bler", users=[1, 3]).chart.panels[1].lines[0], compared.users
     rows = users[users.variant == "SIC"].tail(9)
