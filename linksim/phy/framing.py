@@ -6,7 +6,6 @@ import itertools
 import numpy as np
 
 from linksim.numerics.arrays import Array, Ints
-from linksim.numerics.jit import kernel
 from linksim.numerics.simd.vector import inline
 from linksim.phy.code import BLOCK_CRC_BITS, Code, CodeBlock
 
@@ -34,17 +33,9 @@ def remainder(bits: Ints, table: Ints) -> np.uint32:
     return found
 
 
-@kernel
-def _remainders(bits: Ints, table: Ints) -> Ints:
-    out = np.empty(bits.shape[0], dtype=np.uint32)
-    for word in range(bits.shape[0]):
-        out[word] = remainder(bits[word], table)
-    return out
-
-
 def _with_crc(bits: Ints, polynomial: int) -> Ints:
     width = polynomial.bit_length() - 1
-    found = _remainders(np.ascontiguousarray(bits), _bit_remainders(polynomial, bits.shape[1] + width))
+    found = np.bitwise_xor.reduce(bits * _bit_remainders(polynomial, bits.shape[1] + width)[:-width], axis=1)
     return np.concatenate([bits, (found[:, None] >> np.arange(width)[::-1] & 1).astype(np.uint8)], axis=1)
 
 

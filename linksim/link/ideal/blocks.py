@@ -106,7 +106,9 @@ class IdealBlocks:
         frames = np.arange(len(needed)) if frames is None else frames
         if np.iscomplexobj(self.design.coupling):  # a slot's kernels give more fades than are worth a copy
             sinr = np.ascontiguousarray(sinr)
-        return kernels.lose_in_order(self._stages, sinr, stays, needed, gathered, frames)
+        marks = np.zeros((2, *needed.shape[::-1]), bool)
+        kernels.lose_in_order(self._stages, sinr, stays, needed, gathered, frames, marks)
+        return marks[0], marks[1]
 
     @cached_property
     def _stages(self) -> kernels.Stages:
@@ -130,6 +132,6 @@ class IdealBlocks:
         if isinstance(self.link.coding, FixedCoding):
             variance = mean_over_fades(self.link, dispersion(self.sinr))
             losses[0, 1] = normal_approximation(self.rates_bpcu, variance, self.needed_bpcu, self.symbols)
-        kernels.along_chain(self._stages, losses[0], losses[1])
+        kernels.along_chain(self._stages, losses[0], np.zeros((losses.shape[-1],) * 2, bool), losses[1])
         losses[1] *= self.needed_bpcu > 0
         return losses

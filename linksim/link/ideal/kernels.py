@@ -3,10 +3,9 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from linksim.numerics.arrays import Complex, Ints, Mask, Real
 from linksim.numerics.jit import kernel
+from linksim.numerics.simd.vector import NO_ALLOCATION
 
 
 class Stages(NamedTuple):
@@ -28,16 +27,15 @@ class Gathered(NamedTuple):
     chase: bool
 
 
-@kernel
+@kernel(**NO_ALLOCATION)
 def lose_in_order(
-    stages: Stages, sinr: Real, stays: float, needed_bpcu: Real, gathered: Gathered, frames: Ints
-) -> tuple[Mask, Mask]:
-    """(stage, frame) the stages in outage, and those that an earlier one in outage disturbs. Both only in `frames`.
+    stages: Stages, sinr: Real, stays: float, needed_bpcu: Real, gathered: Gathered, frames: Ints, out: Mask
+) -> None:
+    """Mark in `out` (2, stage, frame) the stages in outage, and those that an earlier one in outage disturbs.
 
     `sinr` (draw, stage) is that of perfect SIC. The share `stays` of a lost stream's power is added to its noise.
     """
-    fades, count = stages.fade_weights.shape
-    lost, disturbed = np.zeros((count, len(needed_bpcu)), np.bool_), np.zeros((count, len(needed_bpcu)), np.bool_)
+    fades, lost, disturbed = len(stages.fade_weights), out[0], out[1]
     for frame in frames:
         sequence = stages.sequence[min(frame, len(stages.sequence) - 1)]
         for place, stage in enumerate(sequence):
@@ -59,17 +57,15 @@ def lose_in_order(
                     gathered.values[frame, fade, stage] = total
                 rate_bpcu += stages.fade_weights[fade, stage] * (math.log2(1 + total) if gathered.chase else total)
             lost[stage, frame] = rate_bpcu < needed_bpcu[frame, stage]
-    return lost, disturbed
 
 
-@kernel
-def along_chain(stages: Stages, losses: Real, out: Real) -> None:
+@kernel(**NO_ALLOCATION)
+def along_chain(stages: Stages, losses: Real, chain: Mask, out: Real) -> None:
     """1 - prod(1 - loss) over each stage and all earlier ones that reach it, directly or through others.
 
-    `losses` and `out` are probabilities (kind, frame, stage).
+    `losses` and `out` are probabilities (kind, frame, stage). `chain` (place, earlier place) is scratch.
     """
-    fades, count = stages.fade_weights.shape
-    chain = np.zeros((count, count), np.bool_)  # (place, the places that it depends on)
+    fades = len(stages.fade_weights)
     for frame in range(losses.shape[1]):
         sequence = stages.sequence[min(frame, len(stages.sequence) - 1)]
         for place, stage in enumerate(sequence):
