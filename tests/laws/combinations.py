@@ -43,12 +43,14 @@ def without_idle(keys):
             del keys[idle[1]]
 
 
-def combination(number):
-    """Dotted keys that `run` accepts. Those that it refuses, with a reason, are drawn again."""
+def combination(number, wanted=lambda keys: True):
+    """Dotted keys that `run` accepts. Those that it refuses with a reason, or are not `wanted`, are drawn again."""
     rng = random.Random(number)
     plug_ins.register()
     while True:
         keys, _ = _draw(rng)
+        if not wanted(keys):
+            continue
         if keys.get("coding.adaptive"):
             keys.pop("receiver.decoder", None)  # Sionna would compile a decoder for each MCS
         try:

@@ -371,6 +371,8 @@ def swapping_equal_users_swaps_the_results(trial):
     mirrored = {name: list(value[::-1]) for name in PER_USER if (value := trial.scenario.get(name))}
     if scheme.order != "strongest":
         mirrored["scheme.order"] = [users + 1 - int(user) for user in scheme.order.split("-")]
+    if "power.weight" in trial.keys:
+        mirrored["power.weight"] = 1 - trial.keys["power.weight"]
     if share := scheme.time_share:
         mirrored["scheme.time_share"] = list(share[::-1]) if isinstance(share, tuple) else 1 - share
     one, two = trial.run(equal).users, trial.run(equal | mirrored).users[::-1].reset_index()

@@ -19,18 +19,22 @@ def test_every_key_is_drawn():
     assert drawn_keys() | NOT_DRAWN == set(KEYS)
 
 
+def is_quick(keys):
+    """Not a slot under HARQ, or with a search before each run. Those take a minute, so `make validate` has them."""
+    searches = keys.get("coding.adaptive") or "coding.payload_bpcu" in keys or keys.get("power.allocation") == "least"
+    return not (SLOT in keys and (searches or "harq.transmissions" in keys))
+
+
 @pytest.mark.parametrize("number", range(16))
 def test_drawn_combinations_keep_the_laws(number):
-    keys = combination(number)
-    if SLOT in keys:
-        pytest.skip("one in a slot can take minutes, so `make validate` has those")
+    keys = combination(number, is_quick)
     assert not breaches(number, keys), keys
 
 
-def test_a_combination_in_a_slot_keeps_the_laws():
-    keys = {"direction": "uplink", "scheme.name": "svd", "antennas.users": [2, 1], "antennas.bs": 2, SLOT: 1}
-    keys |= {"channel.model": "tdl", "channel.doppler_hz": [10, 400], "csi.estimator": "ls", "coding.code": "ideal"}
-    assert not breaches(1, keys | {"power.allocation": "optimal", "coding.payload_bpcu": 2})
+@pytest.mark.parametrize("number", range(3))
+def test_drawn_slots_keep_the_laws(number):
+    keys = combination(number, lambda keys: SLOT in keys and is_quick(keys))
+    assert not breaches(number, keys), keys
 
 
 def test_optimal_sdma_is_not_below_fixed_power_where_the_far_user_reaches_no_mcs():
