@@ -7,7 +7,7 @@ import numpy as np
 
 from linksim.numerics.arrays import Array, Complex, Ints, Real
 from linksim.numerics.jit import kernel
-from linksim.numerics.simd.vector import NO_ALLOCATION, load16, prefetch, store
+from linksim.numerics.simd.vector import NO_ALLOCATION, keep_rolled, load16, load64, prefetch, store
 from linksim.phy import framing
 from linksim.phy.buffers import padded, zeros
 from linksim.phy.code import Code
@@ -54,13 +54,18 @@ class Words:
 def _scramble(
     levels: Ints, words: Ints, masks: Ints, bits_per_symbol: int, symbols: int, out: Ints, rows: Ints
 ) -> None:
+    whole = symbols - symbols % 64  # the rows' padding has no room for a last vector of that size
     for index in range(len(rows)):
         word, row, coming = words[index], rows[index], words[min(index + WORDS_AHEAD, len(rows) - 1)]
         for axis in range(2):
             top = (1 << axis_bits(bits_per_symbol, axis)) - 1
-            for at in range(0, symbols, 64):
+            for at in range(0, whole, 64):
+                keep_rolled()
                 prefetch(levels, (coming, axis, at))
-            for at in range(0, symbols, 16):
+                prefetch(out, (row + 2, axis, at))
+                store(out, (row, axis, at), scrambled(load64(levels, (word, axis, at)), load64(masks, (axis, at)), top))
+            for at in range(whole, symbols, 16):
+                keep_rolled()
                 store(out, (row, axis, at), scrambled(load16(levels, (word, axis, at)), load16(masks, (axis, at)), top))
 
 

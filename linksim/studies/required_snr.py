@@ -147,6 +147,9 @@ def cost_table(
     targets = scenario["report"]["target_blers"] if "report" in scenario else TARGET_BLERS
     along = level_key(users, point_columns, scenario)
     keys = [column for column in point_columns if column not in (*LEVELS, along)] + ["user"]
+    header = list(dict.fromkeys([*point_columns, along, *_COLUMNS.split()]))
+    if users["user"].is_unique:  # a single point is no curve
+        return pd.DataFrame([], columns=header)
     found = numbers(users[along])
     trust = {name: users[name].ne(False) if name in users else True for name in _TRUST}
     pairing = {name: users.get(name, 1.0 if name == "cancels" else math.nan) for name in Pairing._fields}
@@ -166,4 +169,4 @@ def cost_table(
         if curve[_LEVEL].nunique() > 1:
             columns = {name: curve[name].to_numpy(float) for name in names}
             rows += [{key: curve[key].iloc[0] for key in keys} | _cost(columns, along, target) for target in targets]
-    return pd.DataFrame(rows, columns=list(dict.fromkeys([*point_columns, along, *_COLUMNS.split()])))
+    return pd.DataFrame(rows, columns=header)
