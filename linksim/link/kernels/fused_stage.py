@@ -42,7 +42,7 @@ def _receive(
         demap_word(equalised, 0, symbols, weights, llr)
         descramble_word(pattern[0], pattern[1], symbols, line, llr, 0)
         demapped = ticks()
-        out.iterations[word] = decode_word(decoder, llr, 0, out.bits[word])
+        out.iterations[word] = decode_word(decoder, llr, np.intp(0), out.bits[word])
         decoded = ticks()
         spent[0] += combined - start
         spent[1] += demapped - combined
