@@ -231,7 +231,7 @@ class Csi:
 
     @property
     def tx_knows_more(self) -> bool:
-        """Never in a slot, whose receivers measure every beam and rely on no null."""
+        """Never in a slot, whose estimators allow for the nulls themselves."""
         if self.true.taps is not None:
             return False
         return any((tx.by_draw < rx.by_draw).any() for tx, rx in zip(self.tx.error, self.rx.error, strict=True))
