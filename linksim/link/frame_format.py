@@ -1,4 +1,4 @@
-"""The steps in which a slot differs from a frame of fades."""
+"""Design and reception for the two kinds of frame: block fading, or an OFDM slot with DM-RS."""
 
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol

@@ -1,5 +1,7 @@
 """Exact bit LLRs, log P(1) / P(0), of equalised QAM symbols.
 
+For y = s + n, the LLR is log(sum of exp(-|y - s|^2 / variance) over the s whose bit is 1, over that sum for a 0).
+
 `received` is (word, 3, padded symbol): the real part, the imaginary part and 1 / noise variance of each symbol.
 LLRs are (word, bit of the symbol, padded symbol). They are exact up to a size of 35, past the decoders' clipping.
 """

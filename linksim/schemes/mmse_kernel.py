@@ -1,4 +1,4 @@
-"""MMSE combiners, with one draw in each lane."""
+"""MMSE combiners, with one channel draw in each SIMD lane."""
 
 import numpy as np
 

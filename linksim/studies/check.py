@@ -18,7 +18,7 @@ from linksim.link.settings import AdaptiveCoding, FixedCoding, Harq
 from linksim.model.layout import Layout
 from linksim.scenario import Point, Scenario, expand
 from linksim.scenario.keys.sections.cell import CellSection
-from linksim.scenario.resolve.payload_choice import as_typed
+from linksim.scenario.resolve.open_scheme_keys import as_typed
 from linksim.schemes.scheme import STRONGEST
 from linksim.studies import plug_ins
 from linksim.studies.unit_sizes import check_rare_block

@@ -1,4 +1,4 @@
-"""What a receiver has learnt over many slots of each beam that is aimed by the CSIT: the covariance of its taps.
+"""The covariance of the taps of each beam that is aimed by the CSIT, which the DM-RS estimator needs.
 
 Aiming changes a beam's power, delay profile and Doppler spectrum, most of all in a null. No formula gives them, so they
 are measured on fixed probe slots. One slot's DM-RS would not do: at a low SNR, its noise would decide the filter.

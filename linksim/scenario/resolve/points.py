@@ -30,7 +30,7 @@ from linksim.scenario.resolve.channel_file import Loaded
 from linksim.scenario.resolve.coding import adaptive_coding, check_adaptive, coding_of, harq_of
 from linksim.scenario.resolve.detector import check_hypotheses, check_sampling_and_codes
 from linksim.scenario.resolve.link_budget import received_powers_dbm, users_snr
-from linksim.scenario.resolve.payload_choice import chosen_values, stretches_of
+from linksim.scenario.resolve.open_scheme_keys import chosen_values, stretches_of
 from linksim.scenario.resolve.power import check_region_schemes, region_rule, rule_of
 from linksim.scenario.resolve.receiver import receiver_of
 from linksim.scenario.resolve.signal_path import path_of

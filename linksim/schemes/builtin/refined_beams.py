@@ -1,4 +1,4 @@
-"""The precoder of `sdma` and `rsma` under the power rules that do not maximise the rate."""
+"""The precoder of `sdma` and `rsma` under rules that set the powers separately, or maximise the least margin."""
 
 from dataclasses import replace
 

@@ -11,8 +11,8 @@ from linksim import schemes
 from linksim.channels.gaussian_map import GaussianMap
 from linksim.diagnostics.point_warnings import warnings_on
 from linksim.link.adaptation.outer_loop import calibrated
+from linksim.link.code_cache import fill_cache
 from linksim.link.counting import count_unit
-from linksim.link.first_use import fill_cache
 from linksim.link.harq import stop_and_wait
 from linksim.link.harq.counting import count_trials
 from linksim.link.rule_margin import fitted

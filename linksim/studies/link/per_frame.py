@@ -16,7 +16,7 @@ from linksim.diagnostics.ineffective_keys import ineffective_key_notes
 from linksim.diagnostics.note import Note, as_notes
 from linksim.diagnostics.point_warnings import warnings_on
 from linksim.errors import InputError
-from linksim.link.first_use import fill_cache
+from linksim.link.code_cache import fill_cache
 from linksim.link.frames import simulate
 from linksim.link.ideal.rates import stage_sinr
 from linksim.link.spec import Link

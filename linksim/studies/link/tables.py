@@ -10,7 +10,7 @@ from linksim.link.counting import OUTAGE_KINDS
 from linksim.link.ideal.finite_length import FINITE_KINDS
 from linksim.montecarlo.job import FIRST_PREFIX, Counts, Record
 from linksim.numerics.arrays import Array, Ints, Real
-from linksim.scenario.resolve.payload_choice import as_typed
+from linksim.scenario.resolve.open_scheme_keys import as_typed
 from linksim.statistics.estimators import estimates_of
 from linksim.statistics.harq import HarqEstimates
 from linksim.statistics.pairing import Pairing

@@ -6,7 +6,7 @@ from functools import cache, cached_property, partial
 
 from linksim.channels.spec import ChannelSpec
 from linksim.link.adaptation.outer_loop import calibrated
-from linksim.link.first_use import fill_cache
+from linksim.link.code_cache import fill_cache
 from linksim.link.settings import AdaptiveCoding
 from linksim.link.spec import Link, ready_coding
 from linksim.model.csi import Csi

@@ -1,4 +1,4 @@
-"""Make the word pools and AWGN curves that a link lacks, once, so that its workers need not each do so."""
+"""Store the codewords and AWGN curves that a link's codes lack, once, so that its workers need not each do so."""
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
