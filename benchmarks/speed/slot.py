@@ -8,13 +8,13 @@ import numpy as np
 
 import linksim
 from benchmarks.speed.sionna_pusch import Pusch, compiled
-from benchmarks.speed.timing import in_turn
+from benchmarks.speed.timing import in_turn, times_the_first
 from benchmarks.validation.slot import POINTS, pusch
 
 TARGET, MOST_MB, MOST_GROWTH = 50, 1000, 1.3
-FRAMES, ROUNDS = {4: 16384, 24: 8192}, 3  # by resource blocks. A run's set-up and tables count, and take about 25 ms
-THEIR_BATCH, THEIR_BATCHES = 4, 16  # batches of 16 frames are no faster
-WIDE_BLOCKS, BAND_WORK = (24, 106, 273), 24 * 1024  # the second is resource blocks times frames
+FRAMES, ROUNDS = 8192, 5  # a run's set-up and tables count too, and take about 25 ms
+THEIR_BATCH, THEIR_BATCHES = 4, 32  # batches of 16 frames are no faster
+WIDE_FRAMES = {24: 4096, 106: 1024, 273: 512}  # by resource blocks. Channels are drawn for 512 frames at a time
 
 _PEAK = """
 import json, re, sys, linksim
@@ -25,29 +25,28 @@ print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 
 def against_sionna(link: Pusch) -> bool:
     snr_db, send, lost, results = POINTS[link][-1], compiled(link, THEIR_BATCH), [], []
-    frames = FRAMES[link.resource_blocks]
     seconds = in_turn(
         lambda: lost.extend(send(snr_db) for _ in range(THEIR_BATCHES)),
-        lambda: results.append(linksim.run(pusch(link, "ls", [snr_db], frames), workers=1)),
-        lambda: linksim.run(pusch(link, "lmmse", [snr_db], frames), workers=1),
+        lambda: results.append(linksim.run(pusch(link, "ls", [snr_db], FRAMES), workers=1)),
+        lambda: linksim.run(pusch(link, "lmmse", [snr_db], FRAMES), workers=1),
         rounds=ROUNDS,
     )
-    theirs, ours, lmmse = seconds.min(axis=0) / [THEIR_BATCH * THEIR_BATCHES, frames, frames] * 1e6
+    frame_us = seconds / [THEIR_BATCH * THEIR_BATCHES, FRAMES, FRAMES] * 1e6
+    (theirs, ours, lmmse), ratio = np.median(frame_us, axis=0), 1 / times_the_first(frame_us)[1]
     cells = f"{theirs:,.0f} | {np.mean(lost):.2f} | {ours:.0f} | {results[0].users.bler.mean():.2f}"
-    print(f"| {', '.join(map(str, link))} | {cells} | {theirs / ours:.0f} | {TARGET} | {lmmse:.0f} |", flush=True)
-    return theirs / ours >= TARGET
+    print(f"| {', '.join(map(str, link))} | {cells} | {ratio:.0f} | {TARGET} | {lmmse:.0f} |", flush=True)
+    return bool(ratio >= TARGET)
 
 
 def over_the_band() -> bool:
     print("\n| resource blocks | µs a frame | µs a resource block | peak MB |\n|---|---|---|---|")
-    runs = [pusch(Pusch(1, 2, blocks, 16), "lmmse", [8.5], BAND_WORK // blocks) for blocks in WIDE_BLOCKS]
-    seconds = in_turn(*(lambda keys=keys: linksim.run(keys, workers=1) for keys in runs), rounds=ROUNDS).min(axis=0)
-    met = seconds[-1] < MOST_GROWTH * seconds[0]
-    for blocks, keys, spent in zip(WIDE_BLOCKS, runs, seconds, strict=True):
-        longer = json.dumps(keys | {"stop.frames": 512})
-        peak_mb = int(subprocess.check_output([sys.executable, "-c", _PEAK, longer])) / 1024
-        frame_us = spent / keys["stop.frames"] * 1e6
-        print(f"| {blocks} | {frame_us:,.0f} | {frame_us / blocks:.1f} | {peak_mb:.0f} |", flush=True)
+    runs = [pusch(Pusch(1, 2, blocks, 16), "lmmse", [8.5], frames) for blocks, frames in WIDE_FRAMES.items()]
+    seconds = in_turn(*(lambda keys=keys: linksim.run(keys, workers=1) for keys in runs), rounds=ROUNDS)
+    block_us = seconds / [blocks * frames for blocks, frames in WIDE_FRAMES.items()] * 1e6
+    met = times_the_first(block_us)[-1] < MOST_GROWTH
+    for blocks, keys, spent_us in zip(WIDE_FRAMES, runs, np.median(block_us, axis=0), strict=True):
+        peak_mb = int(subprocess.check_output([sys.executable, "-c", _PEAK, json.dumps(keys)])) / 1024
+        print(f"| {blocks} | {spent_us * blocks:,.0f} | {spent_us:.1f} | {peak_mb:.0f} |", flush=True)
         met &= peak_mb < MOST_MB
     return bool(met)
 

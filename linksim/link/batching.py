@@ -19,8 +19,9 @@ def batch_frames(link: Link) -> int:
     design = 16 * link.fades * streams * (3 * antennas + 2 * len(layout.stage_stream))
     if link.path.slot:  # the receivers have a channel, its estimate and a design on every element
         hearing = sum(link.scheme.antennas[receiver.number - 1] for receiver in layout.receivers)
-        entry_bytes = 12 if combines_in_kernels(link) else 32  # the kernels keep the channel at its nodes alone
-        design += entry_bytes * link.at_receivers.fades * streams * (2 * hearing + len(layout.stage_stream))
+        entries = streams * (2 * hearing + len(layout.stage_stream))
+        # Kernels that also combine keep the channel at its nodes alone, and then the LLRs and their like count too.
+        design += link.at_receivers.fades * (8 * entries + 96 if combines_in_kernels(link) else 32 * entries)
     if not link.has_symbols:
         return max(1, (_MEMORY_BYTES if link.path.slot else _BATCH_BYTES) // design)
     if link.backoff:

@@ -18,7 +18,7 @@ from linksim.channels.slot.model import SlotChannel
 from linksim.model.csi import Channel, Csi, EstimateError
 from linksim.model.design import Snr
 from linksim.model.hardware import Evm
-from linksim.numerics.arrays import Complex
+from linksim.numerics.arrays import Complex, Ints
 
 SOUNDED = 4  # the transmitter knows every fourth subcarrier, as from a sounding reference signal
 _PROBE_ENTRIES, _LEAST_PROBE_FRAMES = 1 << 17, 8
@@ -34,7 +34,7 @@ class Flaws(NamedTuple):
 
 def draw_slots(channel: SlotChannel, flaws: Flaws, batch: UnitDraws) -> Csi:
     """The true channel, which does not depend on the `flaws`, the CSIT, and a CSIR that only `rx_error` impairs."""
-    fading, slot, weights = channel.fading, channel.slot, _planned_elements(channel, batch)
+    fading, slot, elements = channel.fading, channel.slot, _planned_elements(channel, batch)
     true, tx, rx, tx_errors, rx_errors = [], [], [], [], []
     for user, speed in enumerate(slot.wavelengths_per_symbol, 1):
         before = flaws.moved_wavelengths[user - 1]
@@ -55,8 +55,7 @@ def draw_slots(channel: SlotChannel, flaws: Flaws, batch: UnitDraws) -> Csi:
             rx_errors.append(_error(channel, user, 1 - flaws.rx_error))
 
     def view(taps: list[Complex], errors: list[EstimateError]) -> Channel:
-        h = ((weights @ own.reshape(len(own), weights.shape[2], -1)).reshape(-1, *own.shape[3:]) for own in taps)
-        return Channel(tuple(h), tuple(errors), taps=tuple(taps))
+        return Channel(tuple(_at_elements(channel, own, *elements) for own in taps), tuple(errors), taps=tuple(taps))
 
     exact, known = view(true, []), Channel(tuple(h.reshape(-1, *h.shape[2:]) for h in tx), tuple(tx_errors))
     return Csi(exact, known, view(rx, rx_errors) if rx else exact)
@@ -83,16 +82,21 @@ def with_expected_csir(channel: SlotChannel, csi: Csi, batch: UnitDraws, snr: Sn
     return replace(csi, rx=Channel(tuple(estimates), tuple(errors), large_scale=csi.true.large_scale))
 
 
-def _planned_elements(channel: SlotChannel, batch: UnitDraws) -> Complex:
-    """(frame, fade, node * cluster) the taps' weights. Each frame's symbols are spread evenly, from a random start."""
-    slot, in_time = channel.slot, channel.in_data_symbols
+def _planned_elements(channel: SlotChannel, batch: UnitDraws) -> tuple[Ints, Ints]:
+    """(frame, fade) OFDM symbols and subcarriers. Each frame's symbols are spread evenly, from a random start."""
+    slot, symbols = channel.slot, channel.grid.data_symbols
     random, fades = batch.named("elements").rng(0).random((batch.frames, slot.fades + 1)), np.arange(slot.fades)
     times = (random[:, :1] + fades * (np.sqrt(5) - 1) / 2) % 1
     subcarriers = fades * slot.fade_width + (random[:, 1:] * slot.fade_width).astype(int)
-    over_time = in_time[(times * len(in_time)).astype(int)]
-    over_band = channel.downlink_response.take(subcarriers, axis=0)
-    weights = np.einsum("fdn,fdc->fdnc", over_time, over_band.view(float), order="C")
-    return np.asarray(weights.reshape(batch.frames, slot.fades, -1).view(complex))
+    return symbols[(times * len(symbols)).astype(int)], subcarriers
+
+
+def _at_elements(channel: SlotChannel, taps: Complex, symbols: Ints, subcarriers: Ints) -> Complex:
+    """(frame * fade, M, N)."""
+    frames, nodes, clusters, *antennas = taps.shape
+    at_nodes = channel.downlink_response[subcarriers] @ taps.swapaxes(1, 2).reshape(frames, clusters, -1)
+    parts = at_nodes.view(float).reshape(*symbols.shape, nodes, -1)
+    return np.asarray((channel.slot.in_time[symbols][:, :, None] @ parts).view(complex).reshape(-1, *antennas))
 
 
 def _with_line_of_sight(channel: SlotChannel, user: int, taps: Complex) -> Complex:

@@ -71,12 +71,17 @@ class GroupPrecoding:
         assert view.taps
         users, parts = self.users(receiver), []
         beams = (self.beams[:, :1] if self.alike.all() else self.beams) * np.sqrt(self.gains(receiver))
+        uplink = self.layout.direction == "uplink"
         for user in np.unique(users).tolist():
-            taps = view.taps[user - 1] if self.layout.direction == "downlink" else view.taps[user - 1].conj().mT
+            taps = view.taps[user - 1].mT if uplink else view.taps[user - 1]
             frames, nodes, clusters, antennas, sending = taps.shape
-            by_antenna = taps.transpose(0, 3, 4, 1, 2).reshape(frames, antennas, sending, -1)
-            parts.append(beams[:, :, None, :sending, users == user].mT.swapaxes(0, 1) @ by_antenna)
-        joined: Complex = np.concatenate(parts, axis=3, dtype=self.dtype)
+            by_antenna: Complex = taps.transpose(0, 3, 4, 1, 2).astype(self.dtype, order="C")
+            if uplink:
+                np.conjugate(by_antenna, out=by_antenna)
+            own: Complex = beams[:, :, None, :sending, users == user].mT.swapaxes(0, 1).astype(self.dtype)
+            product = np.multiply if sending == 1 else np.matmul  # which is slow on matrices of one column
+            parts.append(product(own, by_antenna.reshape(frames, antennas, sending, -1)))
+        joined: Complex = np.ascontiguousarray(np.concatenate(parts, axis=3))
         return joined.reshape(*joined.shape[:4], nodes, clusters)
 
     def at_nodes(self, receiver: Receiver, view: Channel) -> Complex:
