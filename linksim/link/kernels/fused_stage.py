@@ -3,6 +3,8 @@
 It is made of the same parts as the separate steps, and gives the same bits.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from linksim.link.kernels.equaliser import EqualiserInput, equalise_word
@@ -12,7 +14,7 @@ from linksim.numerics.arrays import Ints, Real
 from linksim.numerics.jit import kernel
 from linksim.numerics.simd.clock import ticks
 from linksim.numerics.simd.vector import NO_ALLOCATION
-from linksim.phy.buffers import scratch
+from linksim.phy.buffers import padded, scratch
 from linksim.phy.codec import Decoded, FastCodec
 from linksim.phy.demapper import demap_word, demapper_buffers
 from linksim.phy.ldpc.decoder import ITERATIONS, Decoder, decode_word, decoder_of
@@ -22,32 +24,65 @@ from linksim.phy.scrambling import descramble_word, spare_line, tables
 _BLOCKS = ("cancelling", "demapping", "decoding")
 
 
+class Workspace(NamedTuple):
+    """For one word at a time, with the results of all."""
+
+    symbols: int
+    equalised: Real  # (1, re/im/SINR, padded symbol)
+    starts: Ints  # this and the next as in `scrambling.Tables`
+    signs: Real
+    line: Real
+    weights: Real
+    llr: Real
+    decoder: Decoder
+    out: Decoded
+    spent: Real  # the clock ticks of each of _BLOCKS
+
+    @classmethod
+    def of(cls, stage: StageInput) -> "Workspace":
+        codec, words = stage.codec, len(stage.frames)
+        assert isinstance(codec.inner, FastCodec)
+        code = codec.code
+        pattern = tables(codec.pattern, code.symbols, code.bits_per_symbol)
+        return cls(
+            code.symbols,
+            scratch("equalised", (1, 3, padded(code.symbols))),
+            pattern.starts,
+            pattern.signs,
+            spare_line(code.symbols, len(pattern.starts)),
+            *demapper_buffers(1, code.bits_per_symbol, code.symbols),
+            decoder_of(code.blocks[0], False, codec.inner.iterations or ITERATIONS),
+            Decoded(np.empty((words, code.k), np.uint8), np.empty(words, np.int64)),
+            np.zeros(len(_BLOCKS)),
+        )
+
+    def lap(self, watch: Stopwatch) -> None:
+        by_block = dict(zip(_BLOCKS, self.spent.tolist(), strict=True))
+        watch.lap_in_shares(by_block if min(by_block.values()) > 0 else {"cancelling, demapping and decoding": 1.0})
+
+
+@kernel(inline="always")  # as a function of its own, it would compile the decoder once more
+def demap_and_decode(work: Workspace, word: int, start: int) -> int:
+    """From `work.equalised` to the word's bits. The word began at the clock tick `start`, and ends at the result."""
+    combined = ticks()
+    demap_word(work.equalised, 0, work.symbols, work.weights, work.llr)
+    descramble_word(work.starts, work.signs, work.symbols, work.line, work.llr, 0)
+    demapped = ticks()
+    # With a literal 0, Numba would compile another decoder.
+    work.out.iterations[word] = decode_word(work.decoder, work.llr, np.intp(0), work.out.bits[word])
+    decoded = ticks()
+    work.spent[0] += combined - start
+    work.spent[1] += demapped - combined
+    work.spent[2] += decoded - demapped
+    return int(decoded)
+
+
 @kernel(**NO_ALLOCATION)
-def _receive(
-    given: EqualiserInput,
-    stream: int,
-    kinds: Ints,
-    frames: Ints,
-    pattern: tuple[Ints, Real],
-    decoder: Decoder,
-    work: tuple[Real, Real, Real, Real, Real],
-    out: Decoded,
-) -> None:
-    """Adds to `spent` the clock ticks of each of _BLOCKS."""
-    (equalised, line, weights, llr, spent), symbols = work, given.edges[-1]
+def _receive(given: EqualiserInput, stream: int, kinds: Ints, frames: Ints, work: Workspace) -> None:
     start = ticks()
     for word in range(len(frames)):
-        equalise_word(given, stream, kinds, frames, word, equalised[0])
-        combined = ticks()
-        demap_word(equalised, 0, symbols, weights, llr)
-        descramble_word(pattern[0], pattern[1], symbols, line, llr, 0)
-        demapped = ticks()
-        out.iterations[word] = decode_word(decoder, llr, np.intp(0), out.bits[word])
-        decoded = ticks()
-        spent[0] += combined - start
-        spent[1] += demapped - combined
-        spent[2] += decoded - demapped
-        start = decoded
+        equalise_word(given, stream, kinds, frames, word, work.equalised[0])
+        start = demap_and_decode(work, word, start)
 
 
 def serves(codec: ScrambledCodec) -> bool:
@@ -56,17 +91,8 @@ def serves(codec: ScrambledCodec) -> bool:
 
 
 def receive(stage: StageInput, given: EqualiserInput, kinds: Ints, watch: Stopwatch) -> Decoded:
-    codec, words = stage.codec, len(stage.frames)
-    assert isinstance(codec.inner, FastCodec)
-    code, spent = codec.code, np.zeros(len(_BLOCKS))
-    pattern = tables(codec.pattern, code.symbols, code.bits_per_symbol)
-    equalised = scratch("equalised", (1, 3, given.samples.shape[3]))
-    line = spare_line(code.symbols, len(pattern.starts))
-    work = (equalised, line, *demapper_buffers(1, code.bits_per_symbol, code.symbols), spent)
-    decoder = decoder_of(code.blocks[0], False, codec.inner.iterations or ITERATIONS)
-    out = Decoded(np.empty((words, code.k), np.uint8), np.empty(words, np.int64))
+    work = Workspace.of(stage)
     watch.lap("bookkeeping")
-    _receive(given, stage.stream, kinds, stage.frames, (pattern.starts, pattern.signs), decoder, work, out)
-    ticks_by_block = dict(zip(_BLOCKS, spent.tolist(), strict=True))
-    watch.lap_in_shares(ticks_by_block if spent.min() > 0 else {"cancelling, demapping and decoding": 1.0})
-    return out
+    _receive(given, stage.stream, kinds, stage.frames, work)
+    work.lap(watch)
+    return work.out

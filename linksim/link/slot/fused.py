@@ -9,6 +9,7 @@ import numpy as np
 
 from linksim import schemes
 from linksim.link.frame_seeds import FrameSeeds
+from linksim.link.kernels import fused_stage
 from linksim.link.receiver.combiner import Combiner
 from linksim.link.receiver.estimation import ChannelEstimate
 from linksim.link.receiver.reception import Reception, StageInput
@@ -27,6 +28,7 @@ from linksim.model.design import Design, EffectiveChannel, Precoding
 from linksim.numerics.arrays import Complex, Ints, Mask, Real
 from linksim.numerics.simd.memory import aligned
 from linksim.phy.buffers import all_ones, padded, scratch, zeros
+from linksim.phy.codec import Decoded
 from linksim.schemes.combiners import mmse_shares
 
 _MOST_SINGLE_SNR = 1e4  # an MMSE combiner's relative error is about the SNR times the rounding error
@@ -174,13 +176,22 @@ class _Kernels(NamedTuple):
     planes: Real
 
     def equalise(self, stage: StageInput, replicas: Replicas) -> Real:
-        out, sent = scratch("equalised", (len(stage.frames), 3, self.planes.shape[3])), replicas.sent
-        symbols = Symbols(sent.levels, sent.half_spacings, replicas.rebuilt, replicas.kinds)
-        kernels.equalise(self.grid, stage.combiner.recipe, symbols, self.planes, stage.frames, out)
+        out = scratch("equalised", (len(stage.frames), 3, self.planes.shape[3]))
+        kernels.equalise(*self._input(stage, replicas), out)
         return out
 
-    def decode(self, stage: StageInput, replicas: Replicas, watch: Stopwatch) -> None:
-        return None
+    def decode(self, stage: StageInput, replicas: Replicas, watch: Stopwatch) -> Decoded | None:
+        if not fused_stage.serves(stage.codec):
+            return None
+        work = fused_stage.Workspace.of(stage)
+        watch.lap("bookkeeping")
+        kernels.receive(*self._input(stage, replicas), work)
+        work.lap(watch)
+        return work.out
+
+    def _input(self, stage: StageInput, replicas: Replicas) -> tuple[Grid, Recipe, Symbols, Real, Ints]:
+        symbols = Symbols(replicas.sent.levels, replicas.sent.half_spacings, replicas.rebuilt, replicas.kinds)
+        return self.grid, stage.combiner.recipe, symbols, self.planes, stage.frames
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from linksim.link.kernels.fused_stage import Workspace, demap_and_decode
 from linksim.link.receiver.replicas import AS_NOISE, SENT, SLICED, SOFT
 from linksim.link.transmitter import NEGLIGIBLE
 from linksim.numerics.arrays import Complex, Ints, Mask, Real
 from linksim.numerics.jit import kernel
 from linksim.numerics.linalg.vector_gram_schmidt import LANES, entry_of, put, squared_norm
+from linksim.numerics.simd.clock import ticks
 from linksim.numerics.simd.functions import add_product
 from linksim.numerics.simd.vector import (
     NO_ALLOCATION,
+    VECTOR_BYTES,
     Vec,
     convert,
     filled,
@@ -100,6 +103,16 @@ def _load(nodes: Nodes, frame: int, symbol: int, stream: int, at: int, work: Rea
         keep_rolled()
         re, im = _channel(nodes, frame, symbol, stream, antenna, at)
         put(work, vector, antenna, re, im)
+
+
+@inline
+def _prefetch(nodes: Nodes, frame: int, symbol: int) -> None:
+    """A part of that frame's planes for each data symbol, so that all of them are in the cache when it begins."""
+    _, antennas, streams, count, _, length = nodes.planes.shape
+    part = antennas * streams * count * 2 * length // len(nodes.in_time) + 1
+    for at in range(symbol * part, (symbol + 1) * part, VECTOR_BYTES // nodes.planes.itemsize):
+        keep_rolled()
+        prefetch(nodes.planes, (frame, 0, 0, 0, 0, at))
 
 
 @inline
@@ -203,6 +216,7 @@ def propagate(grid: Grid, symbols: Symbols, seeds: Ints, samples: Real) -> None:
         y = samples[frame]
         frame_noise(seeds, frame, data_symbols * grid.subcarriers, y)
         for symbol in range(data_symbols):
+            _prefetch(grid.true, frame + 1, symbol)
             for at in range(0, grid.subcarriers, LANES):
                 element = symbol * grid.subcarriers + at
                 for antenna in range(antennas):
@@ -247,6 +261,8 @@ def rate(grid: Grid, stages: ReceiverStages, sums: Real, out: Rated) -> None:
             for stream in range(streams):
                 store(sums, (row, stream, 0), zero)
         for symbol in range(data_symbols):
+            _prefetch(grid.true, frame + 1, symbol)
+            _prefetch(grid.known, frame + 1, symbol)
             for at in range(0, grid.subcarriers, LANES):
                 draw = (frame * data_symbols + symbol) * grid.subcarriers + at
                 for stream in range(streams):
@@ -297,56 +313,73 @@ def _single(pair: _Pair) -> _Pair:
     return convert(pair[0], np.float32), convert(pair[1], np.float32)
 
 
+@inline
+def _equalise_word(
+    grid: Grid, recipe: Recipe, symbols: Symbols, samples: Real, frames: Ints, word: int, out: Real
+) -> None:
+    """As `linear_detector.equalise`, into `out` (re/im/SINR, padded element)."""
+    work, streams, data_symbols, own = grid.work, grid.true.planes.shape[2], len(grid.true.in_time), recipe.stream
+    frame, coming = frames[word], frames[min(word + 1, len(frames) - 1)]
+    shares, kinds, exact = recipe.shares[frame], symbols.kinds[frame], recipe.exact[frame]
+    for symbol in range(data_symbols):
+        _prefetch(grid.known, coming, symbol)
+        for at in range(0, grid.subcarriers, LANES):
+            element = symbol * grid.subcarriers + at
+            for stream in range(streams):
+                _load(grid.known, frame, symbol, stream, at, work, stream)
+            told = _noise(grid, frame, symbol, TOLD, at)
+            if recipe.given < 0:
+                u = _mmse(work, own, shares, told)
+            else:
+                u = _given_combiner(grid, frame * data_symbols * grid.subcarriers + element, recipe.given)
+
+            re = im = variance = filled(load16(out, (0, 0)), 0.0)
+            for antenna in range(work.shape[1]):
+                keep_rolled()
+                a, b = _single(entry_of(work, u, antenna))
+                x, y = load16(samples, (frame, antenna, 0, element)), load16(samples, (frame, antenna, 1, element))
+                re, im = add_product(re, im, a, 0.0 - b, x, y)
+                prefetch(samples, (coming, antenna, 0, element))
+                prefetch(samples, (coming, antenna, 1, element))
+            unit = _to_unit_norm(work, u)
+            re, im = re * convert(unit, np.float32), im * convert(unit, np.float32)
+            for stream in range(streams):
+                if stream == own:
+                    continue
+                if exact[stream]:
+                    _load(grid.true, frame, symbol, stream, at, work, stream)
+                    told -= _error(grid, frame, symbol, stream, TOLD, at)
+                (a, b), kind = _single(_gain(work, u, stream, unit)), kinds[stream]
+                if kind == AS_NOISE:
+                    variance += a * a + b * b
+                    continue
+                if kind == SENT:
+                    x, y = _sent(symbols, stream, frame, element)
+                else:
+                    replica = symbols.rebuilt[np.uintp(kind == SLICED), stream, frame]
+                    x, y = load16(replica, (0, element)), load16(replica, (1, element))
+                    if kind == SOFT:
+                        variance += (a * a + b * b) * load16(replica, (2, element))
+                re, im = add_product(re, im, 0.0 - a, 0.0 - b, x, y)
+
+            a, b = _single(_gain(work, u, own, unit))
+            signal = a * a + b * b
+            scale = where(signal <= NEGLIGIBLE, 0.0, 1.0 / signal)
+            store(out, (0, element), (re * a + im * b) * scale)
+            store(out, (1, element), (im * a - re * b) * scale)
+            store(out, (2, element), signal / (convert(told, np.float32) + variance))
+
+
 @kernel(**NO_ALLOCATION)
 def equalise(grid: Grid, recipe: Recipe, symbols: Symbols, samples: Real, frames: Ints, out: Real) -> None:
-    """As `linear_detector.equalise`, into `out` (word, re/im/SINR, padded element)."""
-    work, streams, data_symbols, own = grid.work, grid.true.planes.shape[2], len(grid.true.in_time), recipe.stream
     for word in range(len(frames)):
-        frame, coming = frames[word], frames[min(word + 1, len(frames) - 1)]
-        shares, kinds, exact = recipe.shares[frame], symbols.kinds[frame], recipe.exact[frame]
-        for symbol in range(data_symbols):
-            for at in range(0, grid.subcarriers, LANES):
-                element = symbol * grid.subcarriers + at
-                for stream in range(streams):
-                    _load(grid.known, frame, symbol, stream, at, work, stream)
-                told = _noise(grid, frame, symbol, TOLD, at)
-                if recipe.given < 0:
-                    u = _mmse(work, own, shares, told)
-                else:
-                    u = _given_combiner(grid, frame * data_symbols * grid.subcarriers + element, recipe.given)
+        _equalise_word(grid, recipe, symbols, samples, frames, word, out[word])
 
-                re = im = variance = filled(load16(out, (0, 0, 0)), 0.0)
-                for antenna in range(work.shape[1]):
-                    keep_rolled()
-                    a, b = _single(entry_of(work, u, antenna))
-                    x, y = load16(samples, (frame, antenna, 0, element)), load16(samples, (frame, antenna, 1, element))
-                    re, im = add_product(re, im, a, 0.0 - b, x, y)
-                    prefetch(samples, (coming, antenna, 0, element))
-                    prefetch(samples, (coming, antenna, 1, element))
-                unit = _to_unit_norm(work, u)
-                re, im = re * convert(unit, np.float32), im * convert(unit, np.float32)
-                for stream in range(streams):
-                    if stream == own:
-                        continue
-                    if exact[stream]:
-                        _load(grid.true, frame, symbol, stream, at, work, stream)
-                        told -= _error(grid, frame, symbol, stream, TOLD, at)
-                    (a, b), kind = _single(_gain(work, u, stream, unit)), kinds[stream]
-                    if kind == AS_NOISE:
-                        variance += a * a + b * b
-                        continue
-                    if kind == SENT:
-                        x, y = _sent(symbols, stream, frame, element)
-                    else:
-                        replica = symbols.rebuilt[np.uintp(kind == SLICED), stream, frame]
-                        x, y = load16(replica, (0, element)), load16(replica, (1, element))
-                        if kind == SOFT:
-                            variance += (a * a + b * b) * load16(replica, (2, element))
-                    re, im = add_product(re, im, 0.0 - a, 0.0 - b, x, y)
 
-                a, b = _single(_gain(work, u, own, unit))
-                signal = a * a + b * b
-                scale = where(signal <= NEGLIGIBLE, 0.0, 1.0 / signal)
-                store(out, (word, 0, element), (re * a + im * b) * scale)
-                store(out, (word, 1, element), (im * a - re * b) * scale)
-                store(out, (word, 2, element), signal / (convert(told, np.float32) + variance))
+@kernel(**NO_ALLOCATION)
+def receive(grid: Grid, recipe: Recipe, symbols: Symbols, samples: Real, frames: Ints, work: Workspace) -> None:
+    """As the kernel of `fused_stage`."""
+    start = ticks()
+    for word in range(len(frames)):
+        _equalise_word(grid, recipe, symbols, samples, frames, word, work.equalised[0])
+        start = demap_and_decode(work, word, start)
