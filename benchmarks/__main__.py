@@ -1,4 +1,4 @@
-"""`make bench`: the speed figures. Run it on an idle machine."""
+"""`make bench`: the speed figures. Run it on an idle machine. `rare_rsma` is left out for its length."""
 
 from benchmarks.suite import run_all
 
@@ -12,7 +12,6 @@ run_all(
         "speed.plug_ins",
         "speed.scrambling",
         "speed.rare",
-        "speed.rare_rsma",
         "speed.harq",
         "speed.cell",
         "speed.hardware",
