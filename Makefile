@@ -14,7 +14,7 @@ run: $(READY)
 	$(BIN)/python -m linksim run "$(SCENARIO)" --out "$(OUT)"
 
 test: $(READY)
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "not long"
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -9,6 +9,7 @@ if __name__ == "__main__":
         [
             *(
                 "validation.laws",
+                "validation.long_tests",
                 "validation.standard",
                 "validation.published",
                 "validation.decoder_gap",

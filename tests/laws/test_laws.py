@@ -25,7 +25,7 @@ def is_quick(keys):
     return not (SLOT in keys and (searches or "harq.transmissions" in keys))
 
 
-@pytest.mark.parametrize("number", [*range(8), *range(9, 16)])  # 8 would compile Sionna's decoder
+@pytest.mark.parametrize("number", range(8))
 def test_drawn_combinations_keep_the_laws(number):
     keys = combination(number, is_quick)
     assert not breaches(number, keys), keys

@@ -75,6 +75,7 @@ def test_the_mcs_is_the_highest_that_every_stage_takes(send, direction, allocati
 
 
 @pytest.mark.parametrize("direction", ["downlink", "uplink"])
+@pytest.mark.long
 def test_more_snr_drowns_no_user_when_receivers_know_less(send, direction):
     def delivered(snr_db):
         batch = send(direction, (4, 4, 6), snr_db, 200, ADAPTIVE | {"csi.rx_error": 0.02})

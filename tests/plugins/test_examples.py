@@ -83,6 +83,7 @@ def test_sure_symbols_beats_hard_cancellation(example, small):
     assert hard.genie_errors[0] < own.block_errors[0] < 0.8 * hard.block_errors[0]
 
 
+@pytest.mark.long
 def test_polar_matches_a_sionna_script(example, small):
     import sionna.phy as phy
 

@@ -108,6 +108,7 @@ def test_sic_outage_allows_for_a_part_of_chain_outage_that_no_frame_shows():
     assert user.chain_outage_low / 1.5 < first_lost < user.chain_outage_high * 1.5
 
 
+@pytest.mark.long
 def test_outage_over_two_fades_is_found_where_one_lost_fade_makes_the_errors():
     """At 1 bpcu, outage is (1 + x)(1 + y) < 4. Both fades are so deep there that their density is 1 / snr."""
     keys = RARE | {"antennas.users": [1], "antennas.bs": 1, "channel.blocks": 2}
@@ -122,6 +123,7 @@ def test_outage_over_two_fades_is_found_where_one_lost_fade_makes_the_errors():
         (10, RARE | {"direction": "uplink", "antennas.users": 1, "antennas.bs": 3, "receiver.passes": 2}),
     ],
 )
+@pytest.mark.long
 def test_all_tables_agree_with_plain_sampling(snr_db, keys):
     rare = run(keys, snr_db)
     plain = run(keys | {"sampling.method": "plain", "stop.errors": 10**9, "stop.frames": 100_000}, snr_db)
@@ -200,6 +202,7 @@ def test_a_short_run_is_marked_in_table_and_summary():
     assert not result.users.trusted.any() and "e-0" in repr(result) and "?: this estimate" in repr(result)
 
 
+@pytest.mark.long
 def test_a_search_that_misses_a_way_to_fail_is_marked_once_it_meets_it(monkeypatch):
     """Each fade kills an uncoded word. The score is made to see only the first of three."""
     of = scores.FrameScores.of

@@ -132,6 +132,7 @@ def test_frequency_correlation_is_the_transform_of_the_delay_profile(draw, model
 
 
 @pytest.mark.parametrize(("model", "letter"), [("tdl", "C"), ("tdl", "D"), ("cdl", "A"), ("cdl", "B"), ("cdl", "E")])
+@pytest.mark.long
 def test_draws_are_like_those_of_sionnas_generator(draw, monkeypatch, model, letter):
     frames, age_ms, speed_kmh = 2000, 3, 36
     _, phy = load()

@@ -28,6 +28,7 @@ def test_two_chase_transmissions_gain_3_db():
     assert once - twice == pytest.approx(3.01, abs=0.1)
 
 
+@pytest.mark.long
 def test_incremental_redundancy_is_close_to_the_single_longer_code():
     high_rate = AWGN | {"coding.symbols": 256, "coding.rate": 0.85, "harq.transmissions": 2}
     chase, incremental = needed_db(high_rate | CHASE, 2.5), needed_db(high_rate, 0)
@@ -49,6 +50,7 @@ def test_the_ideal_of_chase_combining_has_its_gamma_law(fading):
     assert users.frames == round(users.blocks * users.mean_transmissions) >= 16_384
 
 
+@pytest.mark.long
 def test_intervals_cover_the_pooled_values():
     users = run(NOMA | {"sweep.seed": range(40)}, [0], 512).users
     for low, column, high in [
@@ -104,6 +106,7 @@ def test_a_wrong_block_that_passes_its_crc_is_lost():
         {"direction": "downlink", "antennas.bs": 1, "coding.superposition": "gray", "receiver.cancellation": "symbol"},
     ],
 )
+@pytest.mark.long
 def test_each_transmission_helps(keys):
     blers = run(NOMA | keys, [0], 256).harq.groupby("user").bler
     assert (blers.last() < 0.9 * blers.first()).all()

@@ -67,6 +67,7 @@ def test_it_stops_on_its_own_errors_and_attributes_them():
     assert users.goodput_bpcu.to_numpy() == pytest.approx(users.payload_bpcu * (1 - users.bler))
 
 
+@pytest.mark.long
 def test_rare_sampling_meets_the_closed_form():
     users = linksim.run(SISO | IDEAL | {"sampling.method": "rare", "sweep.snr_db": [70]}, workers=1).users
     assert users.trusted.all() and (users.bler < 1e-6).all()

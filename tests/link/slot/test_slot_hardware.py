@@ -64,6 +64,7 @@ def test_the_demapper_is_told_the_noise_that_it_meets(keys, estimator):
     )
 
 
+@pytest.mark.long
 def test_adaptation_meets_its_target_below_the_ceiling():
     keys = {"channel.model": "tdl", "csi.estimator": "ls", "coding.adaptive": True, "sweep.snr_db": [40]}
     users = linksim.run(LONE | UP | keys | {"slot.resource_blocks": 2, "stop.frames": 300}, workers=1).users

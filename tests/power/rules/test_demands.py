@@ -170,6 +170,7 @@ def test_check_says_what_a_rule_cannot_do(keys, cure, words):
     assert words not in " ".join(str(linksim.check(SINGLE | keys | cure)).split())
 
 
+@pytest.mark.long
 def test_rare_event_sampling_finds_the_infeasible_frames():
     keys = SINGLE | IDEAL | LEAST | {"sweep.snr_db": [60], "sampling.method": "rare", "stop.frames": 8192}
     near = linksim.run(keys, workers=1).users.iloc[1]

@@ -121,6 +121,7 @@ def test_the_search_climbs_the_rate_of_the_design_to_a_local_maximum(name, direc
 
 
 @pytest.mark.parametrize("direction", ["downlink", "uplink"])
+@pytest.mark.long
 def test_coded_st_plus_is_not_below_st_where_the_top_mcs_binds(direction):
     keys = {"direction": direction, "power.allocation": "optimal", "coding.adaptive": True, "stop.frames": 64}
     users = linksim.run(keys | {"sweep.scheme.name": ["st", "st-plus"]}, workers=1).users

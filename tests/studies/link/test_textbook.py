@@ -154,6 +154,7 @@ def test_ebn0_counts_all_payload_in_the_downlink_and_user_1s_in_the_uplink():
 
 
 @pytest.mark.parametrize("decoder", ["fast", "sionna"])
+@pytest.mark.long
 def test_more_iterations_decode_more(decoder):
     keys = SISO | {"antennas.users": [1], "channel.model": "awgn", "coding.symbols": 128, "receiver.decoder": decoder}
     table = linksim.frames(keys | {"sweep.snr_db": [2], "sweep.receiver.iterations": [3, 30]}, 200).table

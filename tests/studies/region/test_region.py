@@ -114,6 +114,7 @@ def test_hybrid_is_the_hull_of_st_and_oma(direction):
 
 @pytest.mark.parametrize("direction", DESIGNS)
 @pytest.mark.parametrize("key", ["receiver.residual_factor", "csi.tx_error", "csi.rx_error"])
+@pytest.mark.long
 def test_impairments_lower_the_rates(direction, key):
     weights = [0.6 if direction == "downlink" else 0.5]  # one that the corners are optimised for
     keys = {"region__schemes": ["st", "st-plus"], "region__weights": weights, "region__signalling": ["gaussian", "qam"]}
@@ -216,6 +217,7 @@ def test_every_gap_to_capacity_settles_up_to_200_db(direction):
     "keys",
     [{"receiver__residual_factor": 0.05}, {"csi__tx_error": 0.05}, {"csi__rx_error": 0.05}, {"csi__estimator": "ls"}],
 )
+@pytest.mark.long
 def test_st_plus_is_never_below_st(direction, keys):
     wanted = {"region__schemes": ["st", "st-plus"], "region__signalling": ["gaussian", "qam"], "region__draws": 20}
     result = region(direction, (3, 3, 3), sweep__snr_db=[15, 40], **wanted, **keys)
