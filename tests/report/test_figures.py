@@ -329,6 +329,25 @@ def test_the_cancelled_stages_residuals_are_pooled_by_their_weighted_errors(alte
     assert pooled.tolist() == pytest.approx([(2 * 2 + 2 * 2 + 1) / 5] * 3)  # not user 1's last stream
 
 
+def test_residuals_that_no_swept_key_changes_are_drawn_once(siso):
+    result = siso({"sweep.snr_db": [0, 5], "sweep.receiver.residual_factor": [0, 0.02, 0.05]})
+    figure = result.plot("residual")
+    assert len(drawn(figure.axes[0], "residual")) == 2
+    assert drawn(figure.axes[0], "model_residual")[:, 1].tolist() == [0.02, 0.02, 0.05, 0.05]
+    assert "residual factor 0.02" in said(figure) and "residual factor 0.05" in said(figure)
+
+
+def test_a_caption_that_names_curves_ties_them_to_new_labels(siso):
+    payloads = siso({"sweep.snr_db": [0, 10], "sweep.scheme.name": ["st", "oma"], "coding.payload_bpcu": 0.5})
+    assert "In the legend, Proposed is ST." in payloads.plot(labels={"st": "Proposed"}).caption
+    assert "In the legend" not in payloads.plot().caption
+
+
+def test_an_estimates_error_has_a_logarithmic_axis_unless_it_is_zero(swept, altered):
+    scales = [altered(swept, estimate_mse=mse).plot(y="estimate_mse").axes[0].get_yscale() for mse in (0.01, 0.0)]
+    assert scales == ["log", "linear"]
+
+
 def test_causes_compares_curves_at_one_snr(schemes, altered):
     def bler(rows):
         """Each curve by itself is nearest to 0.1 at another end of the sweep."""

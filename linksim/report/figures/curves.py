@@ -46,6 +46,7 @@ class Sweep:
     axis: Axis
     curves: list[Curve]
     fixed: list[str]  # in words, the swept keys that have one value here
+    former_names: Sequence[tuple[str, str]] = ()  # the caller's labels, each with the one that the notes still use
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -163,7 +164,9 @@ def relabelled(swept: Sweep, runs: Sequence[Run], options: PlotOptions) -> Sweep
     else:
         names = "; ".join(curve.label for curve in curves[:30])
         raise InputError(f"There are {len(labels)} label(s) for {len(curves)} curve(s). Give one for each: {names}.")
-    return dataclasses.replace(swept, curves=[Curve(new, old.rows) for new, old in zip(parts, curves, strict=True)])
+    renamed = [Curve(new, old.rows) for new, old in zip(parts, curves, strict=True)]
+    pairs = [(new.label, old.label) for new, old in zip(renamed, curves, strict=True) if old.label not in new.label]
+    return dataclasses.replace(swept, curves=renamed, former_names=pairs)
 
 
 Group = tuple[str, list[tuple[int, str, Curve]]]  # a title, and the curves under it with their series and legend label

@@ -307,7 +307,9 @@ def chart(runs: Sequence[Run], options: PlotOptions, page: int, name: str, colum
     lone = lone and not options.ax  # the caller may add other curves
     log = is_error_rate(column)
     named = f"residual_{column}" if column in ("bler", "genie_bler") and labels.harq_lines(runs) else column
-    y = Axis(column, display_names.axis_label("rate_bpcu" if _GAUSSIAN in kinds else named), log, from_zero=not log)
+    spans_decades = log or (column == "estimate_mse" and bool(swept.rows[column].min() > 0))
+    label = display_names.axis_label("rate_bpcu" if _GAUSSIAN in kinds else named)
+    y = Axis(column, label, spans_decades, from_zero=not spans_decades)
     references = _references(runs, swept, column) if options.shows("reference") else []
     panels = []
     for title, traces in layout.panels:
@@ -341,5 +343,7 @@ def chart(runs: Sequence[Run], options: PlotOptions, page: int, name: str, colum
         if (ends[1] < ideal if log else ends[0] > ideal).any():
             cautions.append(link_notes.why_not_a_bound(runs, "outage" if log else kinds[-1].label))
     notes = [*mark_notes, *infeasible, *(link_notes.streams_off(runs)), *labels.standing_notes(runs, swept.axis.column)]
+    if swept.former_names and (len(labels.code_lines(runs, in_words=True)) > 1 or link_notes.chosen_keys(runs)):
+        notes.append(f"In the legend, {'; '.join(f'{new} is {old}' for new, old in swept.former_names)}.")
     wording = FigureText(labels.title(runs, *swept.fixed), " ".join(reading), notes, cautions)
     return Chart(swept.axis, panels, layout.columns, [layout.keys, keys], wording, shared_y=log, pages=layout.pages)

@@ -158,6 +158,12 @@ def _with_cancelled(run: Run) -> Run:
     return dataclasses.replace(run, tables=run.tables | {"residual": table})
 
 
+def _measure_alike(traces: Sequence[pd.DataFrame]) -> bool:
+    """Whether several curves have the same measured residuals, as in a sweep of `receiver.residual_factor`."""
+    first, *others = (rows[[X, "residual", "residual_given_error", "estimate_residual"]] for rows in traces)
+    return bool(others) and all(map(first.equals, others))
+
+
 def residuals(runs: Sequence[Run], options: PlotOptions, page: int) -> Chart:
     """For one curve a line per stage; for several, each curve's mean over the stages that are cancelled."""
     swept = stages([*map(_with_cancelled, runs)], "residual", options)
@@ -175,6 +181,13 @@ def residuals(runs: Sequence[Run], options: PlotOptions, page: int) -> Chart:
         ]
         traces = dict(zip(titles, each_stage, strict=True))
     overall, failed, levels = [], [], {}
+    if not per_stage and _measure_alike([*traces.values()]):  # one line would hide the others
+        for at, (shown, rows) in enumerate(traces.items(), 1):
+            if rows["model_residual"].any():
+                levels[shown] = LineStyle(at % SERIES, dashes="--")
+                points = rows[[X, "model_residual"]].to_numpy(float).T
+                overall.append(Line("model_residual", in_data.get(shown, shown), levels[shown], *points))
+        traces = {"measured, the same for all curves": rows.assign(model_residual=0.0)}
     for at, (shown, rows) in enumerate(traces.items()):
         name = in_data.get(shown, shown)
         x, look, doubt = rows[X].to_numpy(float), series(at), link_notes.untrusted(rows)
