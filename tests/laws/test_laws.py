@@ -8,8 +8,16 @@ from linksim.link.transmitter import OFF
 from linksim.model.csi import Csi
 from linksim.scenario.keys.settings import KEYS
 from linksim.studies.link import jobs
+from tests.keys import plug_ins
 from tests.laws.combinations import NOT_DRAWN, combination, drawn_keys
-from tests.laws.laws import SLOT, Trial, breaches, optimising_does_not_lose, swapping_equal_users_swaps_the_results
+from tests.laws.laws import (
+    SLOT,
+    Trial,
+    breaches,
+    goodput_is_below_the_gaussian_rate,
+    optimising_does_not_lose,
+    swapping_equal_users_swaps_the_results,
+)
 
 SMALL = {"direction": "downlink", "antennas.bs": 3, "antennas.users": [2, 2], "coding.symbols": 64}
 ADAPTIVE = {"coding.adaptive": True, "coding.symbols": 64}
@@ -49,6 +57,13 @@ def test_three_users_on_one_antenna_swap_their_results_on_stale_csit():
     keys |= {"channel.path_loss_exponent": 1.5, "channel.speed_kmh": [3, 60, 60], "csi.tx_age_ms": 5}
     keys |= {"csi.tx_error": 0.1, "receiver.cancellation": "crc", "seed": 1700}
     assert not list(swapping_equal_users_swaps_the_results(Trial(keys, frames=1024, snr_db=50)))
+
+
+def test_streams_that_share_a_beam_without_sic_keep_below_their_gaussian_rate():
+    plug_ins.register()
+    keys = ADAPTIVE | {"direction": "downlink", "antennas.bs": 1, "antennas.users": [1, 1], "channel.model": "awgn"}
+    keys |= {"scheme.name": "with-common", "coding.mcs_table": 2}
+    assert not list(goodput_is_below_the_gaussian_rate(Trial(keys, frames=64, snr_db=50)))
 
 
 def test_the_laws_catch_powers_that_ignore_the_receivers_error(monkeypatch):

@@ -39,7 +39,14 @@ def streams_interfere(link: Link) -> bool:
         return False
     beams = len(layout.streams) - sum(len(row) - 1 for row in layout.superposed) - (layout.stream_user == COMMON).sum()
     lacks_sic = not link.receiver.cancellation.uses_others_words and (layout.cancelled & layout.foreign).any()
-    return bool(beams > link.scheme.antennas.bs or lacks_sic)
+    return bool(beams > link.scheme.antennas.bs or lacks_sic or _superposed_without_sic(layout))
+
+
+def _superposed_without_sic(layout: Layout) -> bool:
+    """Whether two streams share a subchannel, and neither is cancelled before the other is decoded."""
+    cancelled = layout.cancelled[layout.own_stage]  # (stream, stream)
+    separated = cancelled | cancelled.T | np.eye(len(cancelled), dtype=bool)
+    return not all(separated[np.ix_(streams, streams)].all() for streams in layout.superposed)
 
 
 def reallocated(layout: Layout, powers: Real, kept: Mask) -> Real:
