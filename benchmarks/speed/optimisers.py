@@ -13,6 +13,7 @@ import numpy as np
 
 from benchmarks.speed.release import Install, release_and_today
 from benchmarks.speed.timing import times_the_first
+from linksim.montecarlo.process_settings import ONE_THREAD
 
 DRAWS, ROUNDS, TARGET, RATE_TOLERANCE_BPCU = 512, 5, 4.0, 0.01
 SCHEMES = (("sdma", "downlink"), ("rsma", "downlink"), ("st-plus", "downlink"), ("st-plus", "uplink"))
@@ -64,6 +65,7 @@ def main() -> bool:
     print("| AVX-512 | scheme | antennas | release, µs a draw | today | times as fast | bpcu gained |")
     features = llvmlite.binding.get_host_cpu_features().flatten()
     met = True
+    os.environ.update(ONE_THREAD)  # as in a run. Threads of BLAS that wait for work would count as processor time
     for label, chosen in {"on": features, "off": re.sub(r"\+(avx512|avx10|evex512)", r"-\1", features)}.items():
         os.environ["NUMBA_CPU_FEATURES"] = chosen
         with release_and_today() as installs:
