@@ -6,6 +6,7 @@ No beam depends on it, and the receiver removes it. So it is removed before a gr
 import numpy as np
 
 from linksim.numerics.arrays import Complex
+from linksim.numerics.linalg.basis import squared_norms
 
 _ROUNDS = 2
 
@@ -19,9 +20,9 @@ def shared_phases(h: Complex, fades: int, size: int) -> Complex:
     if missing := -fades % size:
         by_frame = np.pad(by_frame, ((0, 0), (0, missing), (0, 0)))
     groups = by_frame.reshape(-1, size, by_frame.shape[2])
-    reference = groups[np.arange(len(groups)), np.vecdot(groups, groups).real.argmax(axis=1), None]
+    reference = groups[np.arange(len(groups)), squared_norms(groups).argmax(axis=1), None]
     for later_rounds in reversed(range(_ROUNDS)):
-        overlaps = np.vecdot(reference, groups)
+        overlaps = (groups @ reference.conj().mT)[..., 0]
         phases = np.divide(overlaps, np.abs(overlaps), out=np.ones_like(overlaps), where=overlaps != 0)
         if later_rounds:
             reference = phases.conj()[:, None] @ groups

@@ -111,7 +111,7 @@ def _interpolated(pilots: Pilots, beam: int, y: Complex) -> Complex:
     The value holds on both of the code's subcarriers and between them, and beyond the outermost code.
     """
     values, comb = despread(pilots.channel.grid, beam, y), comb_of(PORT_ORDER[beam])
-    found = np.stack([values] * 4, axis=5).reshape(*values.shape[:4], -1)
+    found = values.repeat(4, axis=4)
     found[..., 3 + comb : -1 : 4] = (values[..., 1:] + values[..., :-1]) * 0.5
     return np.asarray(found)
 

@@ -16,7 +16,7 @@ def dispersion(sinr: Real) -> Real:
     found: Real = sinr * np.reciprocal(share, out=share)
     share += 1.0  # in place, since a slot has many fades
     found *= share
-    found /= math.log(2) ** 2
+    found *= math.log(2) ** -2
     return found
 
 
