@@ -25,6 +25,7 @@ from tests.laws.combinations import combination, without_idle
 SNRS_DB = (5, 20, 35, 50)
 FRAMES = 128  # a breach counts if it shows again on CONFIRMING times as many other frames
 CONFIRMING = 8
+FORECAST_ERROR = 0.1  # of a rate
 KNOWLEDGE = ("csi.tx_error", "csi.rx_error", "csi.tx_age_ms", "csi.estimator", "channel.subcarriers_per_design")
 HARDWARE = ("hardware.tx_evm", "hardware.rx_evm")
 SLOT = "slot.resource_blocks"
@@ -75,6 +76,11 @@ class Trial:
         }
         keys = self.changed({"region.gap": None} | (changes or {})) | settings | {"sweep.snr_db": [self.snr_db]}
         return linksim.region(without_idle(keys), workers=1)
+
+    def chosen(self):
+        """The keys that linksim chooses for this point."""
+        (point,) = expand(from_dict(self.changed({}) | {"sweep.snr_db": [self.snr_db]}), "run")
+        return {f"scheme.{name}": value for name, value in point.chosen.items()}
 
     @property
     def weights(self):
@@ -167,7 +173,8 @@ def the_ideal_code_loses_the_outage(trial):
         return
     if trial.has("receiver.cancellation", "none", "genie"):
         return
-    real, ideal = trial.run().streams, trial.run({"coding.code": "ideal"}).streams
+    # Under max-min, an ideal code would get a finer choice of time shares.
+    real, ideal = trial.run().streams, trial.run(trial.chosen() | {"coding.code": "ideal"}).streams
     both = real.merge(ideal, on=["receiver", "user", "stream"], suffixes=("_real", "")).query("blocks > 0")
     repeats = trial.scenario.harq.transmissions > 1
     for name, other in (("sic_outage", "sic_outage_real"), ("bler", "sic_outage")):
@@ -299,8 +306,7 @@ def optimising_does_not_lose(trial):
         return  # fixed power heeds no floor
     column = "goodput_bpcu" if trial.scenario.coding.adaptive else "gaussian_bpcu"
     # For a payload, each rule would choose the streams and time shares that suit its BLER, and not its rate.
-    (point,) = expand(from_dict(trial.changed({}) | {"sweep.snr_db": [trial.snr_db]}), "run")
-    same_choice = {f"scheme.{name}": value for name, value in point.chosen.items()}
+    same_choice = trial.chosen()
     try:
         fixed = trial.run(same_choice | {"power.allocation": "fixed"})
     except InputError as error:
@@ -377,8 +383,11 @@ def swapping_equal_users_swaps_the_results(trial):
         mirrored["scheme.time_share"] = list(share[::-1]) if isinstance(share, tuple) else 1 - share
     one, two = trial.run(equal).users, trial.run(equal | mirrored).users[::-1].reset_index()
     apart = (one.bler_low > 1.1 * two.bler_high) | (two.bler_low > 1.1 * one.bler_high)
+    # Each user has its own few samples of the CSI error, for all frames. Their error does not fall with the frames.
+    of_samples = FORECAST_ERROR * (trial.scenario.coding.adaptive and demands.has_inexact_csi(trial))
     for column in ("goodput_bpcu", "gaussian_bpcu"):  # on other draws, so twice the error
-        apart |= (one[column] - two[column]).abs() > 2 * (one[column].sum() + 1) / np.sqrt(trial.frames)
+        of_frames = 2 * (one[column].sum() + 1) / np.sqrt(trial.frames)
+        apart |= (one[column] - two[column]).abs() > of_frames + of_samples * one[column]
     maximised = "goodput_bpcu" if trial.scenario.coding.adaptive else "gaussian_bpcu"
     for tied in tied_users(trial) if told(trial.run(equal), "break a tie") else ():
         if abs((one[maximised] - two[maximised])[tied].sum()) <= 2 * (one[maximised].sum() + 1) / np.sqrt(trial.frames):

@@ -59,6 +59,15 @@ def test_three_users_on_one_antenna_swap_their_results_on_stale_csit():
     assert not list(swapping_equal_users_swaps_the_results(Trial(keys, frames=1024, snr_db=50)))
 
 
+@pytest.mark.long
+def test_a_user_with_few_blocks_does_not_halve_the_goodput_of_one_decoded_before_it():
+    keys = {"direction": "uplink", "antennas.bs": 2, "antennas.users": [2, 2], "coding.adaptive": True, "seed": 1036}
+    keys |= {"channel.model": "cdl", "channel.profile": "E", "channel.delay_spread_ns": 30, "channel.speed_kmh": 30}
+    keys |= {"channel.subcarrier_spacing_khz": 15, "csi.tx_error": 0.5, "csi.tx_age_ms": 1, "csi.estimator": "ls"}
+    keys |= {SLOT: 2, "slot.dmrs_symbols": [2, 3, 10, 11], "receiver.cancellation": "crc"}
+    assert not list(swapping_equal_users_swaps_the_results(Trial(keys, frames=512, snr_db=5)))
+
+
 def test_streams_that_share_a_beam_without_sic_keep_below_their_gaussian_rate():
     plug_ins.register()
     keys = ADAPTIVE | {"direction": "downlink", "antennas.bs": 1, "antennas.users": [1, 1], "channel.model": "awgn"}

@@ -26,7 +26,7 @@ from linksim.link.slot.grid_design import GridDesign, SlotCsir
 from linksim.link.spec import Link
 from linksim.link.transmitter import OFF
 from linksim.model.csi import Channel, Csi
-from linksim.model.design import Precoding, Snr, per_user
+from linksim.model.design import Precoding, Snr, per_user, weakest_stage
 from linksim.model.layout import Layout
 from linksim.numerics.arrays import Complex, Ints, Mask, Real
 from linksim.phy.thresholds import threshold_db
@@ -131,14 +131,27 @@ def _best_probe(link: Link, thresholds: McsThresholds, probes: list[_Probe], mar
 def _least_margins(layout: Layout, thresholds: McsThresholds, probe: _Probe, rayleigh: Real) -> Real:
     """(stream,) margins that meet the target, and at least `rayleigh` where the probe is too short to tell."""
     found = _raised_margins(layout, thresholds, probe, np.zeros_like(rayleigh), _CONFIDENCE)
-    sent = (highest(probe.margins >= found[:, None]) != OFF).sum(axis=0) @ (layout.stream_shares > 0)
+    mcs = highest(probe.margins >= found[:, None])
+    sent = (mcs != OFF).sum(axis=0) @ (layout.stream_shares > 0)
     few = sent * thresholds.target_bler < _FEWEST_ERRORS  # (user,). One that gets no block asks nothing of the others
-    unsure = (_streams_affecting(layout, probe, few & (sent > 0)) | (layout.stream_shares @ few > 0)) & (
-        found < rayleigh
-    )
+    of_others = _streams_affecting(layout, probe, few & (sent > 0)) & ~_shown_safe(layout, thresholds, probe, mcs)
+    unsure = (of_others | (layout.stream_shares @ few > 0)) & (found < rayleigh)
     if unsure.any():
         return _raised_margins(layout, thresholds, probe, np.where(unsure, rayleigh, found), _CONFIDENCE)
     return found
+
+
+def _shown_safe(layout: Layout, thresholds: McsThresholds, probe: _Probe, mcs: Ints) -> Mask:
+    """(stream,) those with enough blocks at `mcs` (frame, stream) to show that all their stages keep their target."""
+    blocks, fails = (mcs != OFF).sum(axis=0), _stage_blers(layout, probe, mcs)
+    bound = fails.sum(axis=0) + _CONFIDENCE * np.linalg.norm(fails, axis=0)
+    spare = weakest_stage(layout, thresholds.stage_bler * blocks[layout.stage_stream] - bound)
+    return (blocks * thresholds.target_bler >= _FEWEST_ERRORS) & (spare >= 0)
+
+
+def _stage_blers(layout: Layout, probe: _Probe, mcs: Ints) -> Real:
+    """(frame, stage) at `mcs` (frame, stream)."""
+    return np.take_along_axis(probe.bler, mcs[:, layout.stage_stream, None], axis=2)[..., 0]
 
 
 def _offsets(view: Channel, csi: Csi, fades: int, grouped: bool) -> _Offsets:
@@ -211,8 +224,7 @@ def _raised_margins(layout: Layout, thresholds: McsThresholds, probe: _Probe, st
     up_to = (probe.earlier | np.eye(len(own), dtype=bool)).mT.astype(float)
     mcs = highest(probe.margins >= margins[:, None])
     while True:
-        at_stages = mcs[:, layout.stage_stream]
-        sent, fails = at_stages != OFF, np.take_along_axis(probe.bler, at_stages[..., None], axis=2)[..., 0]
+        sent, fails = mcs[:, layout.stage_stream] != OFF, _stage_blers(layout, probe, mcs)
         logs = np.log1p(-np.minimum(fails, 1 - 1e-12)).reshape(len(up_to), -1, len(own))
         lost = (-np.expm1(logs @ up_to).reshape(sent.shape) * sent) @ own  # (frame, user)
         bound = lost.sum(axis=0) + confidence * np.linalg.norm(lost, axis=0)
