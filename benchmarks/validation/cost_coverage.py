@@ -51,15 +51,15 @@ def measure(keys, seeds):
     )
 
 
-def main():
+def main() -> bool:
+    """Whether every coverage is within three standard errors of 95%, or above."""
+    met = True
     for name in sys.argv[1:] or CASES:
-        print(
-            name,
-            measure(CASES[name], FEWER_SEEDS.get(name, SEEDS)).round(2).to_string(),
-            sep="\n",
-            flush=True,
-        )
+        found = measure(CASES[name], FEWER_SEEDS.get(name, SEEDS))
+        print(name, found.round(2).to_string(), sep="\n", flush=True)
+        met &= len(found) > 0 and (found.coverage >= 0.95 - 3 * np.sqrt(0.95 * 0.05 / found.runs)).all()
+    return bool(met)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(not main())
