@@ -36,6 +36,11 @@ def down_to(bler, name, *further, kind="bler", **options):
     return figure
 
 
+def propagation():
+    scenario = linksim.load("uplink-224", {"stop.errors": 5000})
+    return linksim.run(scenario, out=RESULTS / "propagation").plot("propagation")
+
+
 def replay():
     return linksim.replay(run("uplink-224").folder, snr_db=8).plot()
 
@@ -78,7 +83,7 @@ FIGURES = {
     "ordered-disc": lambda: down_to(2e-4, "ordered-disc", "genie", "outage"),
     "power-for-targets": lambda: run("power-for-targets").plot("spent"),
     "strongest-first-uplink": lambda: run("strongest-first-uplink").plot(show=["genie", "intervals", "title"]),
-    "propagation": lambda: run("uplink-224").plot("propagation"),
+    "propagation": propagation,
     "replay": replay,
     "residual": lambda: run("residual-model").plot("residual"),
     "adaptive-goodput": lambda: run("adaptive-downlink").plot("goodput"),

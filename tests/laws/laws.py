@@ -206,11 +206,19 @@ def balanced_bler_does_not_rise_with_snr(trial):
                 yield f"BLER {before.users.bler.tolist()} at {low} dB, {after.users.bler.tolist()} at {high} dB"
 
 
+def is_fairer(trial, before, after):
+    """Under `max-min`, whether the least goodput over its weight rises, which the rule buys with the others' goodput."""
+    served = trial.weights > 0
+    least = [(result.users.goodput_bpcu[served] / trial.weights[served]).min() for result in (before, after)]
+    return trial.has("power.allocation", "max-min") and least[1] > least[0]
+
+
 def adaptive_goodput_does_not_fall_with_snr(trial):
     if trial.scenario.coding.adaptive:
         for low, high in itertools.combinations(SNRS_DB, 2):
             before, after = (trial.weighted(trial.run(snr_db=snr_db)) for snr_db in (low, high))
             excused = is_overloaded(trial) and told(trial.run(snr_db=high), "interfere with each other")
+            excused = excused or is_fairer(trial, trial.run(snr_db=low), trial.run(snr_db=high))
             if trial.falls(before, after) and not excused:
                 yield f"goodput {before:.2f} at {low} dB, {after:.2f} at {high} dB"
 
