@@ -13,7 +13,7 @@ from linksim.numerics.arrays import Complex, Ints, Real
 
 POWER_SAMPLES = 8  # sampled channels for the choice of streams and powers. The MCS is chosen on all samples
 _ORDERS = 1021  # a prime, so that it shares no period with a channel file
-_RAYLEIGH_MEAN, _RAYLEIGH_DEVIATION = -0.5772, math.pi / math.sqrt(6)  # of the log power, which is Gumbel distributed
+_RAYLEIGH_MEAN, RAYLEIGH_DEVIATION = -0.5772, math.pi / math.sqrt(6)  # of the log power, which is Gumbel distributed
 
 
 class Margins(NamedTuple):
@@ -28,7 +28,7 @@ def spread(deviation: Real, exponent: float) -> Real:
 
     With poor CSIT, the deviations of frames differ mostly by sampling noise, so a lower exponent does better.
     """
-    return np.asarray(deviation**exponent * _RAYLEIGH_DEVIATION ** (1 - exponent))
+    return np.asarray(deviation**exponent * RAYLEIGH_DEVIATION ** (1 - exponent))
 
 
 @functools.cache
@@ -78,4 +78,4 @@ class Backoff:
 
 def rayleigh_margin(outage: float) -> float:
     """The margin below which a Rayleigh fade falls that often."""
-    return max(0.0, (_RAYLEIGH_MEAN - math.log(-math.log1p(-outage))) / _RAYLEIGH_DEVIATION)
+    return max(0.0, (_RAYLEIGH_MEAN - math.log(-math.log1p(-outage))) / RAYLEIGH_DEVIATION)

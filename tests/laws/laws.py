@@ -25,6 +25,7 @@ from tests.laws.combinations import combination, without_idle
 SNRS_DB = (5, 20, 35, 50)
 FRAMES = 128  # a breach counts if it shows again on CONFIRMING times as many other frames
 CONFIRMING = 8
+HARQ_TRIAL_FRAMES = 16
 FORECAST_ERROR = 0.1  # of a rate
 KNOWLEDGE = ("csi.tx_error", "csi.rx_error", "csi.tx_age_ms", "csi.estimator", "channel.subcarriers_per_design")
 HARDWARE = ("hardware.tx_evm", "hardware.rx_evm")
@@ -85,6 +86,13 @@ class Trial:
     @property
     def weights(self):
         return weights_of(run_weight(self.scenario), len(self.scenario.antennas.users))
+
+    @property
+    def independent_frames(self):
+        """Under HARQ, the frames of a trial may share their channel or the users' places."""
+        harq, cell = self.scenario.harq, self.scenario.cell
+        shared = harq.transmissions > 1 and (harq.fading == "same" or cell.ring_m or cell.shadowing_db)
+        return self.frames / (HARQ_TRIAL_FRAMES if shared else 1)
 
     def weighted(self, result, column="goodput_bpcu"):
         return result.users[column].to_numpy() @ self.weights
@@ -207,7 +215,7 @@ def balanced_bler_does_not_rise_with_snr(trial):
 
 
 def is_fairer(trial, before, after):
-    """Under `max-min`, whether the least goodput over its weight rises, which the rule buys with the others' goodput."""
+    """Under `max-min`, whether the least goodput over its weight rises, for which the rule may give up more."""
     served = trial.weights > 0
     least = [(result.users.goodput_bpcu[served] / trial.weights[served]).min() for result in (before, after)]
     return trial.has("power.allocation", "max-min") and least[1] > least[0]
@@ -287,10 +295,10 @@ def no_streams_or_time_share_beat_the_chosen_ones(trial):
     for other in others:
         if {name.removeprefix("scheme.") for name in other} <= left_open:
             try:
-                theirs = trial.run(other, trial.snr_db - 1).users.eval("bler_high * (1 - off) + off").max()
+                theirs = trial.run(other, trial.snr_db - 1).users.eval("bler_high * (1 - off) + off").fillna(1).max()
             except InputError:
                 continue  # they cannot carry the payload
-            chosen = trial.run().users.eval("bler_low * (1 - off) + off").max()
+            chosen = trial.run().users.eval("bler_low * (1 - off) + off").fillna(1).max()
             if theirs < min(chosen, 0.1):
                 yield f"BLER {chosen:.3g} or more, and at most {theirs:.3g} with {other} and 1 dB less"
 
@@ -394,7 +402,7 @@ def swapping_equal_users_swaps_the_results(trial):
     # Each user has its own few samples of the CSI error, for all frames. Their error does not fall with the frames.
     of_samples = FORECAST_ERROR * (trial.scenario.coding.adaptive and demands.has_inexact_csi(trial))
     for column in ("goodput_bpcu", "gaussian_bpcu"):  # on other draws, so twice the error
-        of_frames = 2 * (one[column].sum() + 1) / np.sqrt(trial.frames)
+        of_frames = 2 * (one[column].sum() + 1) / np.sqrt(trial.independent_frames)
         apart |= (one[column] - two[column]).abs() > of_frames + of_samples * one[column]
     maximised = "goodput_bpcu" if trial.scenario.coding.adaptive else "gaussian_bpcu"
     for tied in tied_users(trial) if told(trial.run(equal), "break a tie") else ():

@@ -13,6 +13,7 @@ from tests.laws.combinations import NOT_DRAWN, combination, drawn_keys
 from tests.laws.laws import (
     SLOT,
     Trial,
+    adaptive_goodput_does_not_fall_with_snr,
     breaches,
     goodput_is_below_the_gaussian_rate,
     optimising_does_not_lose,
@@ -66,6 +67,15 @@ def test_a_user_with_few_blocks_does_not_halve_the_goodput_of_one_decoded_before
     keys |= {"channel.subcarrier_spacing_khz": 15, "csi.tx_error": 0.5, "csi.tx_age_ms": 1, "csi.estimator": "ls"}
     keys |= {SLOT: 2, "slot.dmrs_symbols": [2, 3, 10, 11], "receiver.cancellation": "crc"}
     assert not list(swapping_equal_users_swaps_the_results(Trial(keys, frames=512, snr_db=5)))
+
+
+@pytest.mark.long
+def test_a_low_target_does_not_make_goodput_fall_where_the_csir_error_limits_it():
+    keys = {"direction": "downlink", "antennas.bs": 3, "antennas.users": [1] * 4, "coding.adaptive": True, SLOT: 2}
+    keys |= {"scheme.groups": [[1], [3, 4, 2]], "scheme.separation": "time", "power.allocation": "optimal"}
+    keys |= {"cell.rank_by": "channel", "channel.path_loss_offset": 1e4, "seed": 1019}
+    keys |= {"csi.rx_error": 0.03, "coding.target_bler": 0.01, "channel.subcarrier_spacing_khz": 15}
+    assert not list(adaptive_goodput_does_not_fall_with_snr(Trial(keys, frames=1024, snr_db=35)))
 
 
 def test_streams_that_share_a_beam_without_sic_keep_below_their_gaussian_rate():

@@ -18,7 +18,7 @@ from linksim.link.adaptation.forecast import Forecast, by_mcs, log_effective_sin
 from linksim.link.adaptation.mcs_choice import load_with_backoff, select_streams
 from linksim.link.adaptation.stream_selection import candidates
 from linksim.link.adaptation.time_sharing import time_shares, users_share_a_slot
-from linksim.link.backoff import Backoff, Margins, rayleigh_margin
+from linksim.link.backoff import RAYLEIGH_DEVIATION, Backoff, Margins, rayleigh_margin
 from linksim.link.batching import batch_frames, split
 from linksim.link.frame_seeds import FrameSeeds
 from linksim.link.mcs_thresholds import McsThresholds
@@ -37,9 +37,11 @@ _PROBE_SEED = 1 << 64  # beyond the seeds of runs
 _SAMPLES, _SAMPLES_OVER_FADES = 32, 16
 _STRATUM = 8  # frames that are drawn for each sample
 _PROBE_ERRORS = 200  # the probe has frames for so many lost blocks a stream, within the next two limits
-_MOST_PROBE_WORK, _LEAST_PROBE_FRAMES = 1 << 14, 128  # the first counts each stream in each fade
+_MOST_PROBE_WORK = 1 << 14  # it counts each stream in each fade
+_LEAST_PROBE_FRAMES = (128, 1024)  # at a high and at a low target
 _SEARCH_COST = 4  # a scheme that searches for its beams or combiners gets so many times fewer frames
 _FEWEST_ERRORS = 10  # a probe that allows a user fewer cannot tell a margin
+_LOW_TARGET = 0.05
 _CONFIDENCE = 2.0  # standard errors of the probe's BLER
 _MARGINS = np.append(0.0, np.geomspace(0.3, 1000.0, 140))
 _EXPONENTS = (1.0, 0.5, 0.0)  # for the MCS: see `spread`
@@ -83,19 +85,26 @@ def calibrated(link: Link, channel: ChannelSpec, pilot_snr: Snr | None = None) -
     first = list(_precoded(link, drawn(1, frames // _FIRST_ROUND)))
     backoff = replace(backoff, time_sharing=_time_sharing(replace(link, backoff=backoff), thresholds, first))
     probe = _probed(replace(link, backoff=backoff), thresholds, first)[0]
-    backoff = replace(backoff, power_margins=_raised_margins(layout, thresholds, probe, rayleigh, 0.0))
+    starts = [rayleigh]
+    if thresholds.target_bler < _LOW_TARGET:  # so far out, a tail that is lighter than Rayleigh's needs much less
+        starts.append(rayleigh / 2)
 
-    probes = _probed(replace(link, backoff=backoff), thresholds, _precoded(link, drawn(2, frames)))
-    margins = [_least_margins(layout, thresholds, probe, rayleigh) for probe in probes]
-    chosen = _best_probe(link, thresholds, probes, margins)
-    return replace(link, backoff=replace(backoff, mcs_margins=Margins(margins[chosen], _EXPONENTS[chosen])))
+    second, tried, probes = list(_precoded(link, drawn(2, frames))), [], []
+    for start in starts:
+        backoff = replace(backoff, power_margins=_raised_margins(layout, thresholds, probe, start, 0.0))
+        for exponent, own in zip(_EXPONENTS, _probed(replace(link, backoff=backoff), thresholds, second), strict=True):
+            margins = Margins(_least_margins(layout, thresholds, own, rayleigh), exponent)
+            tried.append(replace(backoff, mcs_margins=margins))
+            probes.append(own)
+    return replace(link, backoff=tried[_best_probe(link, thresholds, probes, [own.mcs_margins.sizes for own in tried])])
 
 
 def _probe_frames(link: Link, thresholds: McsThresholds) -> int:
     scheme, streams = schemes.scheme_of(link.scheme), len(schemes.layout(link.scheme).streams)
     searches = (scheme.optimise or scheme.combiners_need_powers) and allocator_of(link.rule).follows_rates
     most = _MOST_PROBE_WORK // (streams * link.fades * (_SEARCH_COST if searches else 1))
-    return max(_LEAST_PROBE_FRAMES, min(round(_PROBE_ERRORS / thresholds.target_bler), most))
+    least = int(np.clip(_FEWEST_ERRORS / thresholds.target_bler, *_LEAST_PROBE_FRAMES))
+    return max(least, min(round(_PROBE_ERRORS / thresholds.target_bler), most))
 
 
 def _time_sharing(link: Link, thresholds: McsThresholds, batches: list[_Batch]) -> float:
@@ -129,16 +138,21 @@ def _best_probe(link: Link, thresholds: McsThresholds, probes: list[_Probe], mar
 
 
 def _least_margins(layout: Layout, thresholds: McsThresholds, probe: _Probe, rayleigh: Real) -> Real:
-    """(stream,) margins that meet the target, and at least `rayleigh` where the probe is too short to tell."""
+    """(stream,) margins that meet the target.
+
+    Where the probe is too short to tell, they go on from it as Rayleigh fading would ask, but not beyond `rayleigh`.
+    """
     found = _raised_margins(layout, thresholds, probe, np.zeros_like(rayleigh), _CONFIDENCE)
-    mcs = highest(probe.margins >= found[:, None])
-    sent = (mcs != OFF).sum(axis=0) @ (layout.stream_shares > 0)
-    few = sent * thresholds.target_bler < _FEWEST_ERRORS  # (user,). One that gets no block asks nothing of the others
-    of_others = _streams_affecting(layout, probe, few & (sent > 0)) & ~_shown_safe(layout, thresholds, probe, mcs)
-    unsure = (of_others | (layout.stream_shares @ few > 0)) & (found < rayleigh)
-    if unsure.any():
-        return _raised_margins(layout, thresholds, probe, np.where(unsure, rayleigh, found), _CONFIDENCE)
-    return found
+    mcs, start = highest(probe.margins >= found[:, None]), found.copy()
+    blocks, is_safe = (mcs != OFF).sum(axis=0) @ (layout.stream_shares > 0), _shown_safe(layout, thresholds, probe, mcs)
+    for user, allowed_errors in enumerate(blocks * thresholds.target_bler):
+        if allowed_errors < _FEWEST_ERRORS:
+            unsure, further = layout.stream_shares[:, user] > 0, np.inf
+            if allowed_errors:  # a user that gets no block asks nothing of the others
+                unsure |= _streams_affecting(layout, probe, np.arange(layout.users) == user) & ~is_safe
+                further = np.log(_FEWEST_ERRORS / allowed_errors) / RAYLEIGH_DEVIATION  # each nat divides the BLER by e
+            start[unsure] = np.maximum(start, np.minimum(found + further, rayleigh))[unsure]
+    return _raised_margins(layout, thresholds, probe, start, _CONFIDENCE)
 
 
 def _shown_safe(layout: Layout, thresholds: McsThresholds, probe: _Probe, mcs: Ints) -> Mask:
