@@ -25,6 +25,7 @@ FILE_RUNS, FILE_FRAMES, TRUE_FRAMES = 200, 2048, 400_000
 LEAST_FILE_COVERAGE = 0.90  # three standard errors below 95%
 _KINDS = {"genie": "genie", "bler": "BLER", "ber": "BER", "outage": "outage", "goodput": "goodput"}
 _KINDS |= {"transmissions": "transmissions", "snr": "SNR", "ebn0": "SNR", "cost": "cost"}
+_NOT_SAMPLED = ("spent", "infeasible")  # they vary only under a power rule with demands
 
 
 @dataclass(frozen=True)
@@ -156,7 +157,7 @@ def _intervals(case, keys, frames):
     tables = linksim.run(keys | {"stop.frames": frames, "stop.errors": frames}, workers=1).tables
     parts = []
     for table in (tables[name] for name in ("users", "streams", "harq", "cost") if len(tables.get(name, ()))):
-        for low in table.filter(like="_low"):
+        for low in (column for column in table.filter(like="_low") if not column.startswith(_NOT_SAMPLED)):
             name, high = low.replace("_low", ""), low.replace("_low", "_high")
             kind = next(kind for word, kind in _KINDS.items() if word in name)
             parts.append(pd.DataFrame({"kind": kind, "value": table[name], "low": table[low], "high": table[high]}))
