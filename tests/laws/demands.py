@@ -22,7 +22,12 @@ def max_min_is_the_fairest(trial):
         return
 
     at_snr = {"sweep.snr_db": [trial.snr_db]}
-    (point,) = expand(from_dict(trial.changed({"coding.adaptive": None}) | at_snr), "run")
+    try:
+        (point,) = expand(from_dict(trial.changed({"coding.adaptive": None}) | at_snr), "run")
+    except InputError as error:
+        if "Time sharing leaves" in str(error):  # a short slot cannot carry the default code
+            return
+        raise
     # A chosen time share is the best on average, and not on each draw, so all rules get it.
     chosen = {f"scheme.{key}": value for key, value in point.chosen.items()}
 

@@ -129,7 +129,8 @@ def _searched(spec: SchemeSpec, tx: Channel, snr: Snr, rule: PowerRule, boundary
         (plain.beams, even * _HELD_BACK**rank),
     )
     found = search.search(with_unused_power(layout, beams, powers * (1.0 - _HELD_BACK)) for beams, powers in starts)
-    best = unload(search.best([with_unused_power(layout, plain.beams, plain.powers), found])[..., :-1], plain.beams)
+    found = search.best([with_unused_power(layout, plain.beams, plain.powers), found])
+    best = unload(beam_rotation.equalised_if_lossless(search, found)[..., :-1], plain.beams)
     rates = ExpectedGains(UPLINK, layout, best, tx, snr).gains(best.powers).stream_rates_bpcu(best.powers)
     return replace(best, powers=best.powers * (rates > USELESS_BPCU * rates.max(axis=1, keepdims=True).clip(max=1)))
 

@@ -10,6 +10,7 @@ from linksim.numerics.linalg.jacobi import orthogonal_columns
 from linksim.schemes.optimise.beam_search import BeamSearch, load
 
 _FAINT = 1e-4  # a mode is dropped below this share of the strongest one's rate
+_LOSSLESS = 1e-6  # nats
 
 
 def whitened(link: Complex, other: Complex) -> Complex:
@@ -42,19 +43,41 @@ def _modes(link: Complex, loaded: Complex) -> Complex:
 
 def with_equalised_private_streams(search: BeamSearch, loaded: Complex) -> Complex:
     """Rotate each user's private beams to as few streams as carry its rate, with equal SINRs, as fixed codes need."""
-    if (
-        search.rule.ceiling or search.residual
-    ):  # the objective then depends on the rotation, so the search has chosen it
-        return loaded
+    if search.rule.ceiling or search.residual:
+        return loaded  # the objective then depends on the rotation, so the search has chosen it
+    if search.layout.direction == "uplink":
+        return _equalised_uplink(search, loaded)
     users, loaded = search.layout.stream_user, loaded.copy()
     for at, receiver in enumerate(search.layout.receivers):
         own, others = users == receiver.number, (users != receiver.number) & (users != COMMON)
         if own.sum() > 1:
             link = search.links[:, :, at, 0].mean(axis=1)
             link = whitened(link, link @ loaded[:, others].mT) if others.any() else link
-            modes = _modes(link, loaded[:, own])
-            beams, powers = equalised(link, normalised(modes).mT, squared_norms(modes))
-            loaded[:, own] = load(beams, powers)
+            loaded[:, own] = _fewest_equal_streams(link, loaded[:, own])
+    return loaded
+
+
+def equalised_if_lossless(search: BeamSearch, loaded: Complex, sharpness: float = 1.0) -> Complex:
+    """`with_equalised_private_streams` on the draws where that keeps the search's objective."""
+    rotated = with_equalised_private_streams(search, loaded)
+    is_lossless = search.ascend(rotated, sharpness, 0)[1] > search.ascend(loaded, sharpness, 0)[1] - _LOSSLESS
+    return np.where(is_lossless[:, None, None], rotated, loaded)
+
+
+def _fewest_equal_streams(link: Complex, loaded: Complex) -> Complex:
+    modes = _modes(link, loaded)
+    return load(*equalised(link, normalised(modes).mT, squared_norms(modes)))
+
+
+def _equalised_uplink(search: BeamSearch, loaded: Complex) -> Complex:
+    """Each user against those that are decoded after it. The dummy antennas keep their power."""
+    users, loaded, later = search.layout.stream_user, loaded.copy(), list[Complex]()
+    for user in reversed(dict.fromkeys(users[search.layout.receivers[0].order].tolist())):
+        link, own = search.links[:, :, 0, user - 1, :, :-1].mean(axis=1), users == user
+        if own.sum() > 1:
+            through = whitened(link, np.concatenate(later, axis=2)) if later else link
+            loaded[:, own, :-1] = _fewest_equal_streams(through, loaded[:, own, :-1])
+        later.append(link @ loaded[:, own, :-1].mT)
     return loaded
 
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from linksim.model.design import Precoding
-from linksim.numerics.arrays import Complex, Real
+from linksim.numerics.arrays import Complex, Ints, Real
 from linksim.numerics.linalg.basis import squared_norms
 from linksim.power.demands import RateDemands
-from linksim.schemes.optimise.beam_rotation import with_equalised_private_streams
+from linksim.schemes.optimise.beam_rotation import equalised_if_lossless
 from linksim.schemes.optimise.beam_search import BeamSearch, Rounds, best_per_draw, load, unload, with_unused_power
 from linksim.schemes.scheme import DesignProblem, Scheme
 
@@ -24,7 +24,7 @@ _FOR_MARGINS: Rounds = ((32.0, 25),)
 TOWARDS_LEAST_POWER: tuple[Rounds, ...] = (((4.0, 30),), ((4.0, 30), (16.0, 30)), ((16.0, 30), (64.0, 30)))
 _WEAK_POWER = 0.01  # of a stream that was off in a start, relative to the weakest that was on
 _HELD_BACK = 0.02  # the share of an uplink budget that a start leaves unused
-_LOSSLESS = 1e-6  # relative
+_SAME_OPTIMUM = 1e-4  # relative
 _SETTLED = 1e-5  # relative, in place of the looser end of a search for margins
 
 
@@ -50,14 +50,21 @@ def for_rates(scheme: Scheme, problem: DesignProblem, demands: RateDemands, know
     field = [search.in_rounds(start, rounds) for start, rounds in zip(starts(), itertools.cycle(_OPENINGS))]
     for kept, rounds in _HEATS:
         ends, values = zip(*field, strict=True)
-        leaders = np.array(ends)[np.argsort(np.negative(values), axis=0, kind="stable")[:kept], np.arange(tx.draws)]
+        leaders = np.array(ends)[_ranked(np.array(values))[:kept], np.arange(tx.draws)]
         field = [search.in_rounds(start, rounds) for start in leaders]
-    found, sharpness = best_per_draw(field), rounds[-1][0]
-    if layout.direction == "uplink":
-        return unload(found[..., :-1], known[0].beams)
-    rotated = with_equalised_private_streams(search, found)
-    is_lossless = search.ascend(rotated, sharpness, 0)[1] > search.ascend(found, sharpness, 0)[1] - _LOSSLESS
-    return unload(np.where(is_lossless[:, None, None], rotated, found), known[0].beams)
+    found = equalised_if_lossless(search, best_per_draw(field), sharpness=rounds[-1][0])
+    return unload(found[..., :-1] if layout.direction == "uplink" else found, known[0].beams)
+
+
+def _ranked(values: Real) -> Ints:
+    """(place, draw) the starts by falling `values` (start, draw). Repeats of one optimum come last.
+
+    A soft penalty favours an optimum that breaks a floor, and its repeats would crowd out those that keep it.
+    """
+    order = np.argsort(-values, axis=0, kind="stable")
+    falling = np.take_along_axis(values, order, axis=0)
+    repeats = np.insert(falling[1:] > falling[:-1] - _SAME_OPTIMUM, 0, False, axis=0)
+    return np.take_along_axis(order, np.argsort(repeats, axis=0, kind="stable"), axis=0)
 
 
 def for_margins(problem: DesignProblem, target_sinr: Real, start: Precoding) -> Precoding:

@@ -99,6 +99,22 @@ def test_several_antennas_match_a_general_optimiser(direction, scheme, antennas)
         assert least.powers[draw].sum() == pytest.approx(best, rel=0.01)
 
 
+def test_an_optimum_that_breaks_a_floor_does_not_crowd_out_the_best_that_keeps_it():
+    keys = {"direction": "downlink", "scheme.name": "sdma", "antennas.users": [2, 2], "antennas.bs": 3}
+    keys |= {"power.allocation": "optimal", "power.weights": [1, 2], "power.min_rates_bpcu": [4, 1]}
+    rates_bpcu = linksim.evaluate(keys | {"sweep.snr_db": [12]}, 30).rates_bpcu[24]
+    assert rates_bpcu @ [1, 2] == pytest.approx(20.417, abs=0.01)  # the best of SLSQP's results from 24 starts
+
+
+@pytest.mark.parametrize(
+    "rule", [{"power.allocation": "max-min"}, {"power.allocation": "optimal", "power.weights": [1, 3]}]
+)
+def test_uplink_st_plus_gives_a_users_streams_equal_rates(rule):
+    keys = {"direction": "uplink", "scheme.name": "st-plus", "antennas.users": [2, 2], "antennas.bs": 4}
+    rates_bpcu = np.log2(1 + linksim.evaluate(keys | rule | {"sweep.snr_db": [8]}, 50).sinr).reshape(-1, 2)
+    assert np.quantile(np.ptp(rates_bpcu[rates_bpcu.all(axis=1)], axis=1), 0.75) < 0.02
+
+
 def test_the_beam_search_leaves_the_optimum_that_a_soft_minimum_leads_to():
     """On this draw, that optimum is 1.3% short."""
     keys = SINGLE | MAX_MIN | {"scheme.name": "sdma", "antennas.users": [2, 2], "antennas.bs": 3, "sweep.snr_db": [12]}
