@@ -214,11 +214,12 @@ def balanced_bler_does_not_rise_with_snr(trial):
                 yield f"BLER {before.users.bler.tolist()} at {low} dB, {after.users.bler.tolist()} at {high} dB"
 
 
-def is_fairer(trial, before, after):
-    """Under `max-min`, whether the least goodput over its weight rises, for which the rule may give up more."""
+def stays_as_fair(trial, before, after):
+    """Under `max-min`, whether the least goodput for its weight holds. The rule does not aim at the weighted sum."""
     served = trial.weights > 0
-    least = [(result.users.goodput_bpcu[served] / trial.weights[served]).min() for result in (before, after)]
-    return trial.has("power.allocation", "max-min") and least[1] > least[0]
+    shares = trial.weights[served] / trial.weights[served].mean()
+    least = [(result.users.goodput_bpcu[served] / shares).min() for result in (before, after)]
+    return trial.has("power.allocation", "max-min") and not trial.falls(*least)
 
 
 def adaptive_goodput_does_not_fall_with_snr(trial):
@@ -226,7 +227,7 @@ def adaptive_goodput_does_not_fall_with_snr(trial):
         for low, high in itertools.combinations(SNRS_DB, 2):
             before, after = (trial.weighted(trial.run(snr_db=snr_db)) for snr_db in (low, high))
             excused = is_overloaded(trial) and told(trial.run(snr_db=high), "interfere with each other")
-            excused = excused or is_fairer(trial, trial.run(snr_db=low), trial.run(snr_db=high))
+            excused = excused or stays_as_fair(trial, trial.run(snr_db=low), trial.run(snr_db=high))
             if trial.falls(before, after) and not excused:
                 yield f"goodput {before:.2f} at {low} dB, {after:.2f} at {high} dB"
 
@@ -261,8 +262,9 @@ def distortion_does_not_help(trial):
         return
     if trial.scenario.coding.adaptive or trial.has("power.allocation", "optimal"):
         column = "goodput_bpcu" if trial.scenario.coding.adaptive else "gaussian_bpcu"
-        rough, perfect = (trial.weighted(trial.run(changes), column) for changes in ({}, dict.fromkeys(HARDWARE)))
-        if trial.falls(rough, perfect):
+        runs = [trial.run(changes) for changes in ({}, dict.fromkeys(HARDWARE))]
+        rough, perfect = (trial.weighted(result, column) for result in runs)
+        if trial.falls(rough, perfect) and not stays_as_fair(trial, *runs):
             yield f"{column} {rough:.2f}, and {perfect:.2f} with perfect hardware"
     elif trial.has("power.allocation", "balanced"):
         rough, perfect = trial.run().users, trial.run(dict.fromkeys(HARDWARE)).users
@@ -387,6 +389,9 @@ def swapping_equal_users_swaps_the_results(trial):
         return  # nearer users cancel farther ones, and no key turns that round
     if not trial.has("cell.rank_by", "none"):
         return  # user 1 is always the weakest
+    is_constant = trial.has("channel.model", "awgn") and not trial.scenario.cell.ring_m
+    if is_constant and trial.has("scheme.order", "strongest") and not trial.scenario.cell.shadowing_db:
+        return  # equal users tie in every frame, and the default order decides
     users, scheme = len(trial.scenario.antennas.users), trial.scenario.scheme
     equal = {"channel.distance_m": 100, "power.tx_dbm": 30 if trial.has("direction", "uplink") else None}
     equal["cell.ring_m"] = trial.scenario.cell.ring_m and [50, 100]
