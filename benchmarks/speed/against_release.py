@@ -13,12 +13,12 @@ from benchmarks.speed.release import Install, release_and_today
 from benchmarks.speed.timing import times_the_first
 
 FRAMES, ROUNDS = 20_480, 9
-LEAST = 0.95  # times as fast as the release
+# Each link's scenario, and how many times as fast as the release it should be
 LINKS = {
-    "downlink": scenario("downlink", FRAMES),
-    "uplink": scenario("uplink", FRAMES),
-    "`tdl`": scenario("downlink", FRAMES, {"channel.model": "tdl"}),
-    "`cdl`": scenario("downlink", FRAMES, {"channel.model": "cdl"}),
+    "downlink": (scenario("downlink", FRAMES), 1.2),
+    "uplink": (scenario("uplink", FRAMES), 1.2),
+    "`tdl`": (scenario("downlink", FRAMES, {"channel.model": "tdl"}), 1.3),
+    "`cdl`": (scenario("downlink", FRAMES, {"channel.model": "cdl"}), 1.3),
 }
 
 # Each line of input is a scenario, and each line of output its processor time.
@@ -47,17 +47,19 @@ def meets_targets(old: Install, new: Install) -> bool:
     """Print a row for each link."""
     met = True
     with timer(old) as release, timer(new) as today:
-        for name, keys in LINKS.items():
+        for name, (keys, target) in LINKS.items():
             rounds = np.array([[release(keys), today(keys)] for _ in range(1 + ROUNDS)])[1:]  # the first compiles
             release_us, gain = rounds[:, 0].min(), 1 / times_the_first(rounds)[1]
-            figures = f"{release_us:.0f} | {release_us / gain:.0f} | {gain:.2f} | {LEAST}"
+            figures = (
+                f"{release_us:.0f} | {release_us / gain:.0f} | {gain:.2f} | {target}{', missed' * int(gain < target)}"
+            )
             print(f"| {'on' if new.avx512 else 'off'} | {name} | {figures} |", flush=True)
-            met &= gain >= LEAST
+            met &= gain >= target
     return met
 
 
 def main() -> bool:
-    print("| AVX-512 | link | release, µs a frame | today | times as fast | least |\n|---|---|---|---|---|---|")
+    print("| AVX-512 | link | release, µs a frame | today | times as fast | target |\n|---|---|---|---|---|---|")
     with release_and_today() as (old, new):
         met = [meets_targets(old._replace(avx512=on), new._replace(avx512=on)) for on in (True, False)]
     return all(met)

@@ -10,7 +10,6 @@ from benchmarks.speed.timing import in_turn, times_the_first
 
 ROUNDS = 60
 MOST_FOR_A_CELL, MOST_FOR_THE_ORDER = 0.1, 0.3  # of the link's speed
-MOST_FOR_CANDIDATES = 0.15  # five candidates take three times the channel draws
 
 THIN = {"cell.ring_m": [[249.9, 250], [49.9, 50]], "cell.shadowing_db": 0.01}
 SINGLE = {"direction": "downlink", "antennas.users": [1, 1], "antennas.bs": 1, "sweep.snr_db": [50]}
@@ -27,7 +26,7 @@ CASES = {
         MOST_FOR_A_CELL,
     ),
     "a cell, single antennas": (SINGLE, THIN, MOST_FOR_A_CELL),
-    "2 of 5 by their channel, single antennas": (SINGLE, RANKED, MOST_FOR_CANDIDATES),
+    "2 of 5 by their channel, single antennas": (SINGLE, RANKED, MOST_FOR_A_CELL),
     "the order, 4 users on 4 antennas": (FOUR, STRONGEST, MOST_FOR_THE_ORDER),
     "the order, 4 users with 2 antennas on 8": (
         FOUR | {"antennas.users": [2] * 4, "antennas.bs": 8},

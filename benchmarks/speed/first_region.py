@@ -9,7 +9,7 @@ import tempfile
 from benchmarks.speed.release import Install, release_and_today, report
 from benchmarks.speed.short_runs import command_seconds
 
-ALLOWED = 0.75
+ALLOWED = 0.5
 COMMAND = ["-m", "linksim", "region", "coded-region-downlink", "--set", "region.weights=[0.5]"]
 
 
