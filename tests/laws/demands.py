@@ -7,7 +7,6 @@ from linksim import InputError
 from linksim.link.frames import plan_frames
 from linksim.link.ideal.blocks import stage_rates_bpcu
 from linksim.link.ideal.rates import stage_sinr, user_rates_bpcu
-from linksim.scenario import expand, from_dict
 from linksim.scenario.keys.declaration import Effect
 from linksim.scenario.keys.impairments import impairment
 from linksim.studies.link.jobs import link_of
@@ -23,13 +22,12 @@ def max_min_is_the_fairest(trial):
 
     at_snr = {"sweep.snr_db": [trial.snr_db]}
     try:
-        (point,) = expand(from_dict(trial.changed({"coding.adaptive": None}) | at_snr), "run")
+        # A chosen time share is the best on average, and not on each draw, so all rules get it.
+        chosen = trial.chosen({"coding.adaptive": None})
     except InputError as error:
         if "Time sharing leaves" in str(error):  # a short slot cannot carry the default code
             return
         raise
-    # A chosen time share is the best on average, and not on each draw, so all rules get it.
-    chosen = {f"scheme.{key}": value for key, value in point.chosen.items()}
 
     def least_bpcu(rule):
         keys = trial.changed({"power.allocation": rule, "coding.adaptive": None} | chosen) | at_snr
@@ -48,8 +46,7 @@ def max_min_is_the_fairest(trial):
 def floors_hold_on_the_feasible_frames(trial):
     if not trial.keys.get("power.min_rates_bpcu") or has_inexact_csi(trial):
         return
-    keys = trial.changed({"coding.adaptive": None}) | {"sweep.snr_db": [trial.snr_db]}
-    (point,) = expand(from_dict(keys), "run")
+    point = trial.point({"coding.adaptive": None})
     if not point.rule.min_rates_bpcu:  # under another rule, only regions read the floors
         return
     link = link_of(point)

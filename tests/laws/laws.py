@@ -12,6 +12,7 @@ import numpy as np
 import linksim
 from linksim import InputError
 from linksim.link.frames import simulate
+from linksim.link.harq.stop_and_wait import run_frames
 from linksim.link.stopwatch import Stopwatch
 from linksim.power.objective import weights_of
 from linksim.scenario import expand, from_dict
@@ -25,7 +26,6 @@ from tests.laws.combinations import combination, without_idle
 SNRS_DB = (5, 20, 35, 50)
 FRAMES = 128  # a breach counts if it shows again on CONFIRMING times as many other frames
 CONFIRMING = 8
-HARQ_TRIAL_FRAMES = 16
 FORECAST_ERROR = 0.1  # of a rate
 KNOWLEDGE = ("csi.tx_error", "csi.rx_error", "csi.tx_age_ms", "csi.estimator", "channel.subcarriers_per_design")
 HARDWARE = ("hardware.tx_evm", "hardware.rx_evm")
@@ -78,10 +78,13 @@ class Trial:
         keys = self.changed({"region.gap": None} | (changes or {})) | settings | {"sweep.snr_db": [self.snr_db]}
         return linksim.region(without_idle(keys), workers=1)
 
-    def chosen(self):
+    def point(self, changes=None):
+        (point,) = expand(from_dict(self.changed(changes or {}) | {"sweep.snr_db": [self.snr_db]}), "run")
+        return point
+
+    def chosen(self, changes=None):
         """The keys that linksim chooses for this point."""
-        (point,) = expand(from_dict(self.changed({}) | {"sweep.snr_db": [self.snr_db]}), "run")
-        return {f"scheme.{name}": value for name, value in point.chosen.items()}
+        return {f"scheme.{name}": value for name, value in self.point(changes).chosen.items()}
 
     @property
     def weights(self):
@@ -89,10 +92,10 @@ class Trial:
 
     @property
     def independent_frames(self):
-        """Under HARQ, the frames of a trial may share their channel or the users' places."""
-        harq, cell = self.scenario.harq, self.scenario.cell
-        shared = harq.transmissions > 1 and (harq.fading == "same" or cell.ring_m or cell.shadowing_db)
-        return self.frames / (HARQ_TRIAL_FRAMES if shared else 1)
+        """Under HARQ in a cell, the frames of a trial share the users' places."""
+        cell = self.scenario.cell
+        harq = (cell.ring_m or cell.shadowing_db) and self.point().harq
+        return self.frames / (run_frames(harq) if harq else 1)
 
     def weighted(self, result, column="goodput_bpcu"):
         return result.users[column].to_numpy() @ self.weights
