@@ -92,9 +92,11 @@ def _address(context: Any, builder: Any, signature: Any, args: Any, vector: Vect
     return builder.bitcast(pointer, context.get_value_type(vector).as_pointer())
 
 
-def _loader(lanes: int | None) -> Any:
+def loader(lanes: int | None = None, size_bytes: int = VECTOR_BYTES) -> Any:
+    """A function that loads so many `lanes`, or else as many as have that size."""
+
     def load(_: Any, array: Any, index: Any) -> Any:
-        vector = Vector(array.dtype, lanes or 8 * VECTOR_BYTES // array.dtype.bitwidth)
+        vector = Vector(array.dtype, lanes or 8 * size_bytes // array.dtype.bitwidth)
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             address = _address(context, builder, signature, args, vector)
@@ -105,8 +107,7 @@ def _loader(lanes: int | None) -> Any:
     return intrinsic(load)
 
 
-load2, load16, load32, load64 = _loader(2), _loader(16), _loader(32), _loader(64)  # by number of lanes
-load = _loader(None)  # as many as fill a vector
+load, load2, load16, load32, load64 = loader(), loader(2), loader(16), loader(32), loader(64)
 
 
 @intrinsic
