@@ -32,11 +32,12 @@ class _SharedByThreads:
         self._context, self._entered = context, contextlib.ExitStack()
         self._lock, self._threads = threading.Lock(), 0
 
-    def __enter__(self) -> None:
+    def __enter__(self) -> Any:
         with self._lock:
             if not self._threads:
-                self._entered.enter_context(self._context())
+                self._value = self._entered.enter_context(self._context())
             self._threads += 1
+            return self._value
 
     def __exit__(self, *error: object) -> None:
         with self._lock:
@@ -59,7 +60,7 @@ def _thread_pools() -> Any:
 
 
 @contextlib.contextmanager
-def _limit_of_process() -> Iterator[None]:
+def _limit_of_process() -> Iterator[Any]:
     """Limit BLAS to one thread. A thread of its own does so, since only the thread that set a limit can lift it."""
     pools, is_set, release = _thread_pools(), threading.Event(), threading.Event()
 
@@ -75,7 +76,7 @@ def _limit_of_process() -> Iterator[None]:
     holder.start()
     try:
         is_set.wait()
-        yield
+        yield pools
     finally:
         release.set()
         holder.join()
@@ -90,7 +91,7 @@ kept_warning_filters = _SharedByThreads(warnings.catch_warnings)
 def one_blas_thread() -> Iterator[None]:
     """Limit BLAS and OpenMP. More threads would compete with the workers, and could reorder float sums."""
     # OpenBLAS has one limit for the process, while OpenMP and MKL have one for each thread.
-    with _shared_limit, _thread_pools().limit(limits=1):
+    with _shared_limit as pools, pools.limit(limits=1):
         yield
 
 

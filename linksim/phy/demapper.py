@@ -26,11 +26,12 @@ from linksim.numerics.simd.vector import (
     store,
     where,
 )
+from linksim.numerics.simd.x86 import WIDE, load_two_registers
 from linksim.phy.buffers import padded, scratch
 from linksim.phy.qam import axis_bits, half_spacing
 
 _MOST_LEVELS = 32
-_LARGE_LLR = 14.0  # from an LLR of this size on, exp(-LLR) is lost in rounding
+_LARGE_LLR = 15.0  # from an LLR of this size on, exp(-LLR) is lost in rounding
 _ALIGNED = 1e-6  # a partner's gain with less imaginary part than this, relatively, leaves the two axes independent
 
 
@@ -82,19 +83,19 @@ def _four_levels(received: Real, word: int, symbols: int, llr: Real) -> None:
     """The LLRs of 16-QAM in closed form: the max-log values, and what they leave out."""
     scale = half_spacing(4)
     # exp_step = exp(-last_step) is kept while the noise variance stays the same.
-    last_step = exp_step = filled(load16(llr, (0, 0, 0)), -1.0)
-    for at in range(0, symbols, 16):
-        precision = load16(received, (word, 2, at))
+    last_step = exp_step = filled(load_two_registers(llr, (0, 0, 0)), -1.0)
+    for at in range(0, symbols, WIDE):
+        precision = load_two_registers(received, (word, 2, at))
         step = precision * (8.0 * scale * scale)
         for axis in range(2):
             keep_rolled()
-            x = load16(received, (word, axis, at))
+            x = load_two_registers(received, (word, axis, at))
             # Log-likelihoods: of the inner level over its mirror image, and of the outer level over the inner one
             inner = absolute(x) * precision * (4.0 * scale)
             outer = inner - step
             first, second = inner + maximum(outer, 0.0), outer
             if count_lanes(minimum(inner, absolute(outer)) < _LARGE_LLR):
-                if count_lanes(last_step == step) < 16:
+                if count_lanes(last_step == step) < WIDE:
                     last_step, exp_step = step, exp(0.0 - step)
                 exp_inner = exp(0.0 - inner)
                 first += log_ratio(1.0 + exp(0.0 - absolute(outer)), 1.0 + exp_inner * exp_step)

@@ -102,8 +102,8 @@ def _scramble_symbols(
 
 
 @inline
-def _deinterleave(plane: Real, starts: Ints, symbols: int, line: Real) -> None:
-    """From the order of the fades to that of the word: a transposition, four fades at a time."""
+def deinterleave(plane: Real, starts: Ints, symbols: int, line: Real) -> None:
+    """From the order of the fades to that of the word: a transposition, four fades at a time. See `spare_line`."""
     fades, last = len(starts), len(starts) - 1
     # The last fades first, since what is written past them is then covered by the first ones.
     for fade in range(last // 4 * 4, -1, -4):
@@ -116,21 +116,16 @@ def _deinterleave(plane: Real, starts: Ints, symbols: int, line: Real) -> None:
             at += 16
 
 
-@inline
-def descramble_word(starts: Ints, signs: Real, symbols: int, line: Real, llr: Real, word: int) -> None:
-    for bit in range(llr.shape[1]):
-        plane = source = llr[word, bit]
-        if len(starts) > 1:
-            _deinterleave(plane, starts, symbols, line)
-            source = line
-        for at in range(0, symbols, 16):
-            store(plane, at, load16(source, at) * load16(signs, (bit, at)))
-
-
 @kernel(**NO_ALLOCATION)
 def _descramble_llrs(starts: Ints, signs: Real, symbols: int, line: Real, llr: Real) -> None:
     for word in range(len(llr)):
-        descramble_word(starts, signs, symbols, line, llr, word)
+        for bit in range(llr.shape[1]):
+            plane = source = llr[word, bit]
+            if len(starts) > 1:
+                deinterleave(plane, starts, symbols, line)
+                source = line
+            for at in range(0, symbols, 16):
+                store(plane, at, load16(source, at) * load16(signs, (bit, at)))
 
 
 @kernel(**NO_ALLOCATION)
@@ -145,9 +140,9 @@ def _scramble_llrs(order: Ints, signs: Real, symbols: int, line: Real, llr: Real
                 plane[at] = line[order[at]]
 
 
-def spare_line(symbols: int, fades: int = 1) -> Real:
-    """A workspace row, with space for a last vector of each fade."""
-    return scratch("pattern line", (padded(symbols) + 16 * fades,))
+def spare_line(symbols: int, fades: int = 1, rows: tuple[int, ...] = ()) -> Real:
+    """A workspace row, or several, with space for a last vector of each fade."""
+    return scratch("pattern line", (*rows, padded(symbols) + 16 * fades))
 
 
 def scramble_symbols(pattern: Pattern, symbols: int, bits_per_symbol: int, out: Real, rows: Ints) -> None:

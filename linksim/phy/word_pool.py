@@ -31,6 +31,11 @@ class Words:
     levels: Ints  # (word, re/im, padded symbol) int8, odd multiples of half the constellation's spacing
     _interleaved: dict[int, Ints] = field(default_factory=dict, repr=False)
 
+    @functools.cached_property
+    def packed(self) -> Ints:
+        """(word, k // 64) the first `bits`, 64 in each number from its lowest bit on. They take less of the cache."""
+        return np.packbits(self.bits[:, : self.code.k // 64 * 64], axis=1, bitorder="little").view(np.int64)
+
     def write_levels(self, words: Ints, out: Ints, rows: Ints, pattern: Pattern = PLAIN) -> None:
         """Put the levels of `words` into the planes out[rows], scrambled and interleaved."""
         code, fades = self.code, pattern.fades
@@ -45,7 +50,7 @@ class Words:
 
     def symbols(self, words: Ints, pattern: Pattern = PLAIN) -> Real:
         """The same as (word, re/im, padded symbol) with a mean power of 1."""
-        levels = zeros((len(words), *self.levels.shape[1:]), np.int8)
+        levels = zeros((len(words), 2, padded(self.code.symbols)), np.int8)
         self.write_levels(words, levels, np.arange(len(words)), pattern)
         return levels * np.float32(half_spacing(self.code.bits_per_symbol))
 

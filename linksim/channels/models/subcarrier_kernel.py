@@ -8,7 +8,10 @@ import numpy as np
 from linksim.numerics.arrays import Complex, Real
 from linksim.numerics.jit import kernel
 from linksim.numerics.simd.functions import add_apart, times_j
-from linksim.numerics.simd.vector import NO_ALLOCATION, Vec, filled, inline, keep_rolled, load16, prefetch, store
+from linksim.numerics.simd.vector import NO_ALLOCATION, Vec, filled, inline, keep_rolled, prefetch, store
+from linksim.numerics.simd.x86 import WIDE, load_two_registers
+
+_LANES = WIDE // 2  # of doubles
 
 
 @inline
@@ -30,14 +33,14 @@ def sum_clusters(response: Complex, clusters: Real, out: Real) -> None:
     frames, subcarriers, width = out.shape
     centre = subcarriers // 2
     for frame in range(frames):
-        for start in range(0, width, 16):
-            at = min(start, width - 16)
+        for start in range(0, width, _LANES):
+            at = min(start, width - _LANES)
             for below in range(0, centre + 1, 2):  # two at a time, since each step of one sum waits for the last
-                second, zero = min(below + 1, centre), filled(load16(clusters, (0, 0, 0)), 0.0)
+                second, zero = min(below + 1, centre), filled(load_two_registers(clusters, (0, 0, 0)), 0.0)
                 one = two = (zero, zero)
                 for cluster in range(response.shape[1]):
                     keep_rolled()
-                    pairs = load16(clusters, (frame, cluster, at))
+                    pairs = load_two_registers(clusters, (frame, cluster, at))
                     one = add_apart(one, pairs, response[below, cluster])
                     two = add_apart(two, pairs, response[np.uintp(second), cluster])
                 _write(one, frame, below, at, out)

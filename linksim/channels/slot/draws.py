@@ -19,6 +19,7 @@ from linksim.model.csi import Channel, Csi, EstimateError
 from linksim.model.design import Snr
 from linksim.model.hardware import Evm
 from linksim.numerics.arrays import Complex, Ints
+from linksim.numerics.linalg.basis import products
 
 SOUNDED = 4  # the transmitter knows every fourth subcarrier, as from a sounding reference signal
 _PROBE_ENTRIES, _LEAST_PROBE_FRAMES = 1 << 17, 8
@@ -94,7 +95,7 @@ def _planned_elements(channel: SlotChannel, batch: UnitDraws) -> tuple[Ints, Int
 def _at_elements(channel: SlotChannel, taps: Complex, symbols: Ints, subcarriers: Ints) -> Complex:
     """(frame * fade, M, N)."""
     frames, nodes, clusters, *antennas = taps.shape
-    at_nodes = channel.downlink_response[subcarriers] @ taps.swapaxes(1, 2).reshape(frames, clusters, -1)
+    at_nodes = products(channel.downlink_response[subcarriers], taps.swapaxes(1, 2).reshape(frames, clusters, -1))
     parts = at_nodes.view(float).reshape(*symbols.shape, nodes, -1)
     return np.asarray((channel.slot.in_time[symbols][:, :, None] @ parts).view(complex).reshape(-1, *antennas))
 

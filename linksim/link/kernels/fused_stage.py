@@ -3,7 +3,9 @@
 It is made of the same parts as the separate steps, and gives the same bits.
 """
 
-from typing import NamedTuple
+import functools
+import threading
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +21,7 @@ from linksim.phy.codec import Decoded, FastCodec
 from linksim.phy.demapper import demap_word, demapper_buffers
 from linksim.phy.ldpc.decoder import ITERATIONS, Decoder, decode_word, decoder_of
 from linksim.phy.scrambled_codec import ScrambledCodec
-from linksim.phy.scrambling import descramble_word, spare_line, tables
+from linksim.phy.scrambling import deinterleave, spare_line, tables
 
 _BLOCKS = ("cancelling", "demapping", "decoding")
 
@@ -31,9 +33,9 @@ class Workspace(NamedTuple):
     equalised: Real  # (1, re/im/SINR, padded symbol)
     starts: Ints  # this and the next as in `scrambling.Tables`
     signs: Real
-    line: Real
     weights: Real
     llr: Real
+    in_order: Real  # (bit of the symbol, padded symbol of the word) the same LLRs
     decoder: Decoder
     out: Decoded
     spent: Real  # the clock ticks of each of _BLOCKS
@@ -41,24 +43,24 @@ class Workspace(NamedTuple):
     @classmethod
     def of(cls, stage: StageInput) -> "Workspace":
         codec, words = stage.codec, len(stage.frames)
-        assert isinstance(codec.inner, FastCodec)
-        code = codec.code
-        pattern = tables(codec.pattern, code.symbols, code.bits_per_symbol)
-        return cls(
-            code.symbols,
-            scratch("equalised", (1, 3, padded(code.symbols))),
-            pattern.starts,
-            pattern.signs,
-            spare_line(code.symbols, len(pattern.starts)),
-            *demapper_buffers(1, code.bits_per_symbol, code.symbols),
-            decoder_of(code.blocks[0], False, codec.inner.iterations or ITERATIONS),
-            Decoded(np.empty((words, code.k), np.uint8), np.empty(words, np.int64)),
-            np.zeros(len(_BLOCKS)),
-        )
+        out = Decoded(np.empty((words, codec.code.k), np.uint8), np.empty(words, np.int64))
+        return cls._make((*_for_one_word(codec, threading.get_ident()), out, np.zeros(len(_BLOCKS))))
 
     def lap(self, watch: Stopwatch) -> None:
         by_block = dict(zip(_BLOCKS, self.spent.tolist(), strict=True))
         watch.lap_in_shares(by_block if min(by_block.values()) > 0 else {"cancelling, demapping and decoding": 1.0})
+
+
+@functools.lru_cache(maxsize=256)
+def _for_one_word(codec: ScrambledCodec, thread: int) -> tuple[Any, ...]:
+    """The fields of a `Workspace` up to its decoder."""
+    assert isinstance(codec.inner, FastCodec)
+    symbols, bits = codec.code.symbols, codec.code.bits_per_symbol
+    starts, _, signs, _ = tables(codec.pattern, symbols, bits)
+    weights, llr = demapper_buffers(1, bits, symbols)
+    in_order = llr[0] if len(starts) == 1 else spare_line(symbols, len(starts), (bits,))
+    decoder = decoder_of(codec.code.blocks[0], False, codec.inner.iterations or ITERATIONS)
+    return symbols, scratch("equalised", (1, 3, padded(symbols))), starts, signs, weights, llr, in_order, decoder
 
 
 @kernel(inline="always")  # as a function of its own, it would compile the decoder once more
@@ -66,10 +68,10 @@ def demap_and_decode(work: Workspace, word: int, start: int) -> int:
     """From `work.equalised` to the word's bits. The word began at the clock tick `start`, and ends at the result."""
     combined = ticks()
     demap_word(work.equalised, 0, work.symbols, work.weights, work.llr)
-    descramble_word(work.starts, work.signs, work.symbols, work.line, work.llr, 0)
+    for bit in range(len(work.in_order) if len(work.starts) > 1 else 0):
+        deinterleave(work.llr[0, bit], work.starts, work.symbols, work.in_order[bit])
     demapped = ticks()
-    # With a literal 0, Numba would compile another decoder.
-    work.out.iterations[word] = decode_word(work.decoder, work.llr, np.intp(0), work.out.bits[word])
+    work.out.iterations[word] = decode_word(work.decoder, work.in_order, work.signs, work.out.bits[word])
     decoded = ticks()
     work.spent[0] += combined - start
     work.spent[1] += demapped - combined

@@ -66,6 +66,8 @@ class Cancellation:
         if self.sees_truth:
             return kinds
         (unsure,) = (words.wrong | ~words.crc_passed if self.soft else words.wrong).nonzero()
+        if not len(unsure):
+            return kinds
         failed = AS_NOISE if retrying and not self.soft else self.after_failed_crc
         kinds[unsure] = replicas = np.where(words.crc_passed[unsure], DECODED, failed)
         if len(hard := unsure[replicas == DECODED]):

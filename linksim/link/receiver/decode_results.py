@@ -6,7 +6,7 @@ import numpy as np
 
 from linksim.numerics.arrays import Ints, Mask
 from linksim.numerics.jit import kernel
-from linksim.numerics.simd.vector import NO_ALLOCATION, count_lanes, load64, prefetch
+from linksim.numerics.simd.vector import NO_ALLOCATION, count_unlike, keep_rolled, load64, prefetch
 from linksim.phy import framing
 from linksim.phy.codec import Decoded
 from linksim.phy.word_pool import WORDS_AHEAD, Words
@@ -35,7 +35,7 @@ class DecodeResults(NamedTuple):
         wrong, crc_passed = np.empty(len(frames), bool), np.empty(len(frames), bool)
         sent, bits = np.ascontiguousarray(words.bits), np.ascontiguousarray(decoded.bits, np.uint8)
         iterations, table = np.asarray(decoded.iterations, np.int64), framing.crc_table(words.code)
-        _record(self, stage, frames, bits, iterations, sent, rows, table, wrong, crc_passed)
+        _record(self, stage, frames, bits, iterations, (words.packed, sent), rows, table, wrong, crc_passed)
         return wrong, crc_passed
 
 
@@ -46,19 +46,21 @@ def _record(
     frames: Ints,
     bits: Ints,
     iterations: Ints,
-    sent: Ints,
+    words: tuple[Ints, Ints],
     rows: Ints,
     table: Ints,
     wrong: Mask,
     crc_passed: Mask,
 ) -> None:
-    whole = bits.shape[1] - bits.shape[1] % 64
+    packed, sent = words
     for word in range(len(frames)):
         frame, row, upcoming, count = frames[word], rows[word], rows[min(word + WORDS_AHEAD, len(rows) - 1)], 0
-        for at in range(0, whole, 64):
+        for at in range(packed.shape[1]):
+            keep_rolled()
+            prefetch(packed, (upcoming, at))
+            count += count_unlike(load64(bits, (word, 64 * at)) > 0, packed[np.uintp(row), at])
+        for at in range(64 * packed.shape[1], bits.shape[1]):
             prefetch(sent, (upcoming, at))
-            count += 64 - count_lanes(load64(sent, (row, at)) == load64(bits, (word, at)))
-        for at in range(whole, bits.shape[1]):
             count += sent[row, at] != bits[word, at]
         wrong[word], crc_passed[word] = count > 0, count == 0 or framing.remainder(bits[word], table) == 0
         results.decoded[stage, frame], results.wrong_bits[stage, frame] = True, count

@@ -147,7 +147,7 @@ def _grid(csir: SlotCsir, index: int, combiners: Complex) -> Grid:
 
     def nodes(found: StreamEstimates) -> Nodes:
         planes = aligned((*found.at_nodes.shape[:4], 2, -(-subcarriers // LANES) * LANES), real)
-        kernels.to_planes(found.at_nodes, amplitudes, planes)
+        kernels.to_planes(found.at_nodes.view(real), amplitudes, planes)
         return Nodes(planes, found.in_time.astype(real, order="C"))
 
     errors = np.zeros((frames, len(known.in_time), streams, 3, channel.slot.groups), real)

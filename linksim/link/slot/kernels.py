@@ -26,8 +26,11 @@ from linksim.numerics.simd.vector import (
     keep_rolled,
     lane_numbers,
     lane_sum,
+    load8,
     load16,
+    load_like,
     prefetch,
+    split_pairs,
     square_root,
     store,
     where,
@@ -69,8 +72,11 @@ class Symbols(NamedTuple):
 
 
 @kernel(**NO_ALLOCATION)
-def to_planes(at_nodes: Complex, amplitudes: Real, planes: Real) -> None:
-    """`StreamEstimates.at_nodes` times the `amplitudes` (frame, stream, subcarrier), as `Nodes.planes`."""
+def to_planes(at_nodes: Real, amplitudes: Real, planes: Real) -> None:
+    """`StreamEstimates.at_nodes`, as pairs of re and im, times the `amplitudes` (frame, stream, subcarrier).
+
+    The result is `Nodes.planes`.
+    """
     (frames, antennas, streams, nodes, _, length), subcarriers = planes.shape, amplitudes.shape[2]
     zero = filled(load16(planes, (0, 0, 0, 0, 0, 0)), 0.0)
     for frame in range(frames):
@@ -81,8 +87,11 @@ def to_planes(at_nodes: Complex, amplitudes: Real, planes: Real) -> None:
                     sizes = amplitudes[frame, stream]
                     store(out, (0, length - LANES), zero)
                     store(out, (1, length - LANES), zero)
-                    for at in range(subcarriers):
-                        out[0, at], out[1, at] = given[at].real * sizes[at], given[at].imag * sizes[at]
+                    for at in range(0, subcarriers, 4):  # a resource block has 12
+                        keep_rolled()
+                        re, im = split_pairs(load8(given, 2 * at))
+                        store(out, (0, at), re * load_like(re, sizes, at))
+                        store(out, (1, at), im * load_like(re, sizes, at))
 
 
 @inline

@@ -107,7 +107,7 @@ def loader(lanes: int | None = None, size_bytes: int = VECTOR_BYTES) -> Any:
     return intrinsic(load)
 
 
-load, load2, load16, load32, load64 = loader(), loader(2), loader(16), loader(32), loader(64)
+load, load2, load8, load16, load32, load64 = map(loader, (None, 2, 8, 16, 32, 64))
 
 
 @intrinsic
@@ -140,9 +140,9 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         address = _address(context, builder, signature, args, Vector(types.int8, 1))
         address = builder.bitcast(address, _BYTE.as_pointer())
         kind = ir.FunctionType(ir.VoidType(), [address.type, *[INT32] * 3])
-        for_reading, second_level, as_data = (INT32(flag) for flag in (0, 2, 1))
+        for_reading, first_level, as_data = (INT32(flag) for flag in (0, 3, 1))
         function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
-        builder.call(function, [address, for_reading, second_level, as_data])
+        builder.call(function, [address, for_reading, first_level, as_data])
 
     return types.none(array, index), emit
 
@@ -265,6 +265,19 @@ lane_numbers = _unary(lambda builder, _, like: ir.Constant(like.type, list(range
 
 
 @intrinsic
+def split_pairs(_: Any, pairs: Any) -> Any:
+    """The real and the imaginary parts of the complex numbers that lie in pairs of lanes."""
+    parts = types.UniTuple(Vector(pairs.dtype, pairs.lanes // 2), 2)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.VectorType(INT32, pairs.lanes // 2)
+        picks = (ir.Constant(kind, [*range(first, pairs.lanes, 2)]) for first in (0, 1))
+        return context.make_tuple(builder, parts, [builder.shuffle_vector(args[0], args[0], own) for own in picks])
+
+    return parts(pairs), emit
+
+
+@intrinsic
 def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
     """Lanes of `a` where `mask` holds, else of `b`; one of the two may be a scalar."""
     vector = a if isinstance(a, Vector) else b
@@ -277,13 +290,20 @@ def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
-def count_lanes(_: Any, mask: Any) -> Any:
-    """In how many lanes `mask` holds."""
+def count_unlike(_: Any, mask: Any, bits: Any) -> Any:
+    """In how many lanes `mask` differs from the bits of a whole number. Lane 0 has the lowest."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.zext(builder.ctpop(builder.bitcast(args[0], ir.IntType(mask.lanes))), ir.IntType(64))
+        lanes = builder.zext(builder.bitcast(args[0], ir.IntType(mask.lanes)), ir.IntType(64))
+        return builder.ctpop(builder.xor(lanes, args[1]))
 
-    return types.int64(mask), emit
+    return types.int64(mask, types.int64), emit
+
+
+@inline
+def count_lanes(mask: Vec) -> int:
+    """In how many lanes `mask` holds."""
+    return count_unlike(mask, 0)  # type: ignore[no-any-return]
 
 
 @intrinsic

@@ -1,11 +1,11 @@
-"""Two operations that are one instruction of x86, which LLVM does not find. Other CPUs get the same bits."""
+"""The width of a register, and two instructions of x86 that LLVM does not find. All CPUs get the same bits."""
 
 from typing import Any
 
 import numba
 from llvmlite import binding, ir
 
-from linksim.numerics.simd.vector import INT32, intrinsic
+from linksim.numerics.simd.vector import INT32, intrinsic, loader
 
 
 def _has(feature: str) -> bool:
@@ -17,6 +17,9 @@ def _has(feature: str) -> bool:
 
 
 REGISTER_BYTES = 64 if _has("avx512bw") else 32
+# In one register, each step of a long formula waits for the last. More than two would not leave enough registers.
+WIDE = 2 * REGISTER_BYTES // 4  # the lanes of two registers of float32
+load_register, load_two_registers = loader(size_bytes=REGISTER_BYTES), loader(size_bytes=2 * REGISTER_BYTES)
 
 
 def _by_register(builder: Any, name: str, a: Any, b: Any, register_bits: int = 256) -> Any:

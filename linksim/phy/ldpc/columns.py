@@ -21,7 +21,6 @@ from linksim.numerics.simd.vector import (
     inline,
     keep_rolled,
     load,
-    loader,
     saturated_difference,
     store,
 )
@@ -31,7 +30,6 @@ from linksim.phy.code import CodeBlock
 from linksim.phy.ldpc.graph import graph
 
 WATCHED_LAYERS = 2
-load_part, load_half_part = loader(size_bytes=2 * REGISTER_BYTES), loader(size_bytes=REGISTER_BYTES)
 
 
 class Columns(NamedTuple):

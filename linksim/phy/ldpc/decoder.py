@@ -9,7 +9,7 @@ import numpy as np
 from linksim.numerics.arrays import Ints, Real
 from linksim.numerics.jit import kernel
 from linksim.numerics.simd.vector import NO_ALLOCATION
-from linksim.phy.buffers import padded, zeros
+from linksim.phy.buffers import all_ones, padded, zeros
 from linksim.phy.code import CodeBlock
 from linksim.phy.ldpc import min_star, min_sum
 from linksim.phy.ldpc.columns import Columns, columns_of, decide
@@ -38,7 +38,11 @@ class Decoder(NamedTuple):
 @functools.lru_cache(maxsize=128)
 def _decoder(block: CodeBlock, soft: bool, iterations: int, thread: int) -> Decoder:
     code, z = graph(block), block.lifting
-    quick, full, line = columns_of(block, np.int8), columns_of(block, np.int16), (padded(code.shifts.shape[1] * z, 128),)
+    quick, full, line = (
+        columns_of(block, np.int8),
+        columns_of(block, np.int16),
+        (padded(code.shifts.shape[1] * z, 128),),
+    )
     # Min-sum's posteriors are too coarse for soft cancellation, and a short code has no use for more lanes.
     quick_iterations = 0 if soft or z <= full.lanes else iterations // 2
     return Decoder(
@@ -52,17 +56,20 @@ def decoder_of(block: CodeBlock, soft: bool, iterations: int) -> Decoder:
 
 
 @kernel(**NO_ALLOCATION)
-def decode_word(decoder: Decoder, llr: Real, word: int, bits: Ints) -> int:
-    """Write the bits of llr[word] to `bits` (k,), and return the iterations that it took."""
+def decode_word(decoder: Decoder, llr: Real, signs: Real, bits: Ints) -> int:
+    """Write a word's `bits` (k,), and return the iterations that it took.
+
+    Its LLRs are `llr` times `signs`, both (bit of the symbol, padded symbol), so descrambling needs no pass of its own.
+    """
     runs, fillers, quick_iterations, iterations, soft, quick, quick_line, full, full_line, decided = decoder
-    took = min_sum.attempt(quick, llr, word, runs, fillers, quick_line, quick_iterations) if quick_iterations else 0
+    took = min_sum.attempt(quick, llr, signs, runs, fillers, quick_line, quick_iterations) if quick_iterations else 0
     if took:
         decide(quick, fillers[1] // full.z, decided)
     else:
-        took = min_star.decode(full, llr, word, runs, fillers, full_line, iterations)
+        took = min_star.decode(full, llr, signs, runs, fillers, full_line, iterations)
         decide(full, fillers[1] // full.z, decided)
         if soft:
-            min_star.write_posteriors(full, llr, word, runs, full_line)
+            min_star.write_posteriors(full, llr, runs, full_line)
     for position in range(len(bits)):
         bits[position] = decided[position]
     return took
@@ -70,14 +77,14 @@ def decode_word(decoder: Decoder, llr: Real, word: int, bits: Ints) -> int:
 
 def compile_decoder(block: CodeBlock) -> None:
     """Decode a word of zeros. The kernels that call the decoder then compile in half the time."""
-    llr = zeros((1, block.bits_per_symbol, padded(block.first_symbol + block.symbols)))
-    decode_word(decoder_of(block, False, 1), llr, 0, zeros((block.k,), np.uint8))
+    llr = zeros((block.bits_per_symbol, padded(block.first_symbol + block.symbols)))
+    decode_word(decoder_of(block, False, 1), llr, llr, zeros((block.k,), np.uint8))
 
 
 @kernel(**NO_ALLOCATION)
-def _decode(decoder: Decoder, llr: Real, bits: Ints, taken: Ints) -> None:
+def _decode(decoder: Decoder, llr: Real, signs: Real, bits: Ints, taken: Ints) -> None:
     for word in range(len(bits)):
-        taken[word] = max(taken[word], decode_word(decoder, llr, word, bits[word]))
+        taken[word] = max(taken[word], decode_word(decoder, llr[word], signs, bits[word]))
 
 
 def decode_block(block: CodeBlock, llr: Real, taken: Ints, soft: bool, iterations: int = ITERATIONS) -> Ints:
@@ -88,5 +95,5 @@ def decode_block(block: CodeBlock, llr: Real, taken: Ints, soft: bool, iteration
     that it took.
     """
     bits = np.empty((len(llr), block.k), dtype=np.uint8)
-    _decode(decoder_of(block, soft, iterations), llr, bits, taken)
+    _decode(decoder_of(block, soft, iterations), llr, all_ones(llr.shape[1:], np.float32), bits, taken)
     return bits

@@ -28,8 +28,8 @@ from linksim.numerics.simd.vector import (
     store,
     where,
 )
-from linksim.numerics.simd.x86 import product_over_512, signed_as
-from linksim.phy.ldpc.columns import Columns, load_half_part, load_part, meets_checks, unmet_share
+from linksim.numerics.simd.x86 import load_register, load_two_registers, product_over_512, signed_as
+from linksim.phy.ldpc.columns import Columns, meets_checks, unmet_share
 from linksim.phy.ldpc.graph import CORE_ROWS
 
 _LANES = 32
@@ -54,13 +54,13 @@ def _box_plus(raised_a: Vec, b: Vec) -> Vec:
 
 
 @inline
-def _load_channel(llr: Real, word: int, runs: Ints, fillers: tuple[int, int], line: Real) -> None:
+def _load_channel(llr: Real, signs: Real, runs: Ints, fillers: tuple[int, int], line: Real) -> None:
     """Put a word's LLRs in node order into `line`, adding up repeated bits."""
     line[:] = 0.0
     for run in range(len(runs)):
         bit, symbol, node, length = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
         for at in range(0, length, 16):
-            sent = first_lanes(load16(llr, (word, bit, symbol + at)), length - at)
+            sent = first_lanes(load16(llr, (bit, symbol + at)) * load16(signs, (bit, symbol + at)), length - at)
             store(line, node + at, load16(line, node + at) - sent)
     line[fillers[0] : fillers[1]] = _LLR_MAX
 
@@ -118,13 +118,13 @@ def _iterate(plan: Columns, later: int) -> None:
         first, end = plan.layer_starts[layer], plan.layer_starts[layer + 1]
         # The last part first: what it writes past the column's end is then covered by the copy of the first.
         if plan.whole_parts < len(plan.messages):
-            _update(plan, load_half_part(plan.nodes, 0), later, plan.whole_parts, first, end)
+            _update(plan, load_register(plan.nodes, 0), later, plan.whole_parts, first, end)
         for part in range(plan.whole_parts - 1, -1, -1):
-            _update(plan, load_part(plan.nodes, 0), later, part, first, end)
+            _update(plan, load_two_registers(plan.nodes, 0), later, part, first, end)
 
 
 @inline
-def write_posteriors(plan: Columns, llr: Real, word: int, runs: Ints, line: Real) -> None:
+def write_posteriors(plan: Columns, llr: Real, runs: Ints, line: Real) -> None:
     z, nodes = plan.z, plan.nodes
     for column in range(len(plan.unrotate)):
         for vector in range(plan.unrotate.shape[1]):
@@ -133,7 +133,7 @@ def write_posteriors(plan: Columns, llr: Real, word: int, runs: Ints, line: Real
     for run in range(len(runs)):
         bit, symbol, node, length = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
         for at in range(length):
-            llr[word, bit, symbol + at] = line[node + at]
+            llr[bit, symbol + at] = line[node + at]
 
 
 @inline
@@ -159,9 +159,9 @@ def _is_stuck(plan: Columns, movement: float, iterations_left: int) -> bool:
 
 
 @inline
-def decode(plan: Columns, llr: Real, word: int, runs: Ints, fillers: tuple[int, int], line: Real, most: int) -> int:
+def decode(plan: Columns, llr: Real, signs: Real, runs: Ints, fillers: tuple[int, int], line: Real, most: int) -> int:
     """The iterations that it took. A word that is stuck ends early, and its further iterations count as done."""
-    _load_channel(llr, word, runs, fillers, line)
+    _load_channel(llr, signs, runs, fillers, line)
     _quantise(plan, line)
     plan.messages[:] = 0
     for iteration in range(1, most + 1):

@@ -28,8 +28,8 @@ from linksim.numerics.simd.vector import (
     view,
     where,
 )
-from linksim.numerics.simd.x86 import signed_as
-from linksim.phy.ldpc.columns import WATCHED_LAYERS, Columns, load_half_part, load_part, meets_checks, unmet_share
+from linksim.numerics.simd.x86 import load_register, load_two_registers, signed_as
+from linksim.phy.ldpc.columns import WATCHED_LAYERS, Columns, meets_checks, unmet_share
 
 _LANES = 64
 _ONE = 4  # an LLR of 1
@@ -42,21 +42,21 @@ _UNMET_FALL = (
 
 
 @inline
-def _add(line: Ints, node: int, before: Vec, llr: Vec, count: int) -> None:
+def _add(line: Ints, node: int, llr: Vec, count: int) -> None:
     sent = convert(minimum(maximum(llr * -_ONE, -_CHANNEL_MAX), _CHANNEL_MAX), np.int8)
-    store(line, node, saturated_sum(before, first_lanes(sent, count)))
+    store(line, node, saturated_sum(load_like(llr, line, node), first_lanes(sent, count)))
 
 
 @inline
-def _load_channel(plan: Columns, llr: Real, word: int, runs: Ints, fillers: tuple[int, int], line: Ints) -> None:
+def _load_channel(plan: Columns, llr: Real, signs: Real, runs: Ints, fillers: tuple[int, int], line: Ints) -> None:
     line[:] = 0
     for run in range(len(runs)):
         bit, symbol, node, length = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
         whole = length - length % _LANES  # the padding of `llr` has no room for a last vector of that size
         for at in range(0, whole, _LANES):
-            _add(line, node + at, load64(line, node + at), load64(llr, (word, bit, symbol + at)), _LANES)
+            _add(line, node + at, load64(llr, (bit, symbol + at)) * load64(signs, (bit, symbol + at)), _LANES)
         for at in range(whole, length, 16):
-            _add(line, node + at, load16(line, node + at), load16(llr, (word, bit, symbol + at)), length - at)
+            _add(line, node + at, load16(llr, (bit, symbol + at)) * load16(signs, (bit, symbol + at)), length - at)
     line[fillers[0] : fillers[1]] = 127
     for column in range(len(plan.unrotate)):
         home = plan.ends[0, column]
@@ -102,15 +102,15 @@ def _iterate(plan: Columns, later: int) -> None:
         first, end = plan.layer_starts[layer], plan.layer_starts[layer + 1]
         # The last part first: what it writes past the column's end is then covered by the copy of the first.
         if plan.whole_parts < len(plan.messages):
-            _update(plan, load_half_part(plan.nodes, 0), later, plan.whole_parts, first, end)
+            _update(plan, load_register(plan.nodes, 0), later, plan.whole_parts, first, end)
         for part in range(plan.whole_parts - 1, -1, -1):
-            _update(plan, load_part(plan.nodes, 0), later, part, first, end)
+            _update(plan, load_two_registers(plan.nodes, 0), later, part, first, end)
 
 
 @inline
-def attempt(plan: Columns, llr: Real, word: int, runs: Ints, fillers: tuple[int, int], line: Ints, most: int) -> int:
+def attempt(plan: Columns, llr: Real, signs: Real, runs: Ints, fillers: tuple[int, int], line: Ints, most: int) -> int:
     """The iterations after which the word met all checks, or 0."""
-    _load_channel(plan, llr, word, runs, fillers, line)
+    _load_channel(plan, llr, signs, runs, fillers, line)
     for iteration in range(1, most + 1):
         if iteration > 1:  # two calls with a constant, so that each is compiled without the other's branch
             _iterate(plan, 1)

@@ -289,13 +289,10 @@ def _table(records: list[Record], columns_of: Callable[[Record], Columns]) -> pd
     labels = pd.DataFrame([record.labels for record in records])
     # Only some points may have a column, such as a closed form.
     values = {
-        name: np.concatenate(
-            [np.broadcast_to(part.get(name, np.nan), size) for part, size in zip(parts, sizes, strict=True)]
-        )
+        name: np.concatenate([np.full(size, part.get(name, np.nan)) for part, size in zip(parts, sizes, strict=True)])
         for name in dict.fromkeys(name for part in parts for name in part)
     }
-    labels = labels.loc[labels.index.repeat(sizes)].reset_index(drop=True)
-    return pd.DataFrame({name: labels[name] for name in labels} | values)
+    return pd.DataFrame({name: column.array.repeat(sizes) for name, column in labels.items()} | values)
 
 
 def cost_of(records: list[Record], users: pd.DataFrame, scenario: dict[str, Any]) -> pd.DataFrame:
