@@ -26,7 +26,9 @@ from linksim.plugins.registry import recording
 _PROBE_SEED = 1 << 65  # beyond the seeds of runs, and that of adaptation's probe
 _PROBE_GROUPS, _LEAST_PROBE_FRAMES, _MOST_PROBE_FRAMES = 2048, 256, 1024
 _BATCH_ENTRIES = 1 << 20
-_LEAST_WEIGHT = 1e-3  # of a beam without power, since link adaptation may give it some
+# Of a beam without power, since link adaptation may give it some. With less, the few slots in which a seldom-sent
+# stream has power would decide its covariance, which would then lack most modes.
+_LEAST_WEIGHT = 1e-3
 _ROUNDING = 1e-13
 
 

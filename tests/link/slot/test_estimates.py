@@ -125,9 +125,16 @@ def test_an_estimator_tells_the_error_that_it_makes(on_grid, keys, estimator, sn
 
 
 @pytest.mark.parametrize("estimator", ["ls", "lmmse"])
-def test_the_error_is_told_for_each_beam_whether_it_is_aimed_at_a_receiver_or_away(on_grid, estimator):
-    keys = {"direction": "downlink", "scheme.name": "bd", "antennas.bs": 4, "channel.profile": "A30"}
-    keys |= {"channel.doppler_hz": 10, "csi.estimator": estimator, "sweep.snr_db": [-5], "slot.resource_blocks": 2}
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"scheme.name": "bd", "antennas.bs": 4, "channel.profile": "A30", "channel.doppler_hz": 10},
+        {"channel.model": "cdl", "channel.profile": "D", "channel.doppler_hz": 100},
+    ],
+    ids=["bd", "st in cdl"],
+)
+def test_the_error_is_told_for_each_beam_whether_it_is_aimed_at_a_receiver_or_away(on_grid, keys, estimator):
+    keys = keys | {"direction": "downlink", "csi.estimator": estimator, "sweep.snr_db": [-5], "slot.resource_blocks": 2}
     link, csi, design = on_grid(PAIR | C300 | keys, 800)
     for index, known in enumerate(design.effective_channels):
         measured = (abs(known.signatures - design.true_signatures(index, csi.true, link.snr)) ** 2).mean(axis=(0, 1))
