@@ -1,6 +1,7 @@
 """Users dropped in a cell: each frame's distances and shadowing, and which of the dropped users are served."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
@@ -49,7 +50,7 @@ class Cell:
         """How many draws of all users' fading a frame takes, so that each candidate that needs one has its own."""
         return -(-self.candidates // self.users) if self.candidates and self.rank_by == "channel" else 1
 
-    @property
+    @cached_property
     def nominal_loss_db(self) -> Real:
         """(user,)."""
         return path_loss_db(np.array(self.rings_m)[:, 1], self.exponent, self.offset)
@@ -99,8 +100,8 @@ class Cell:
         Uplink users interfere, so their ratios matter too. There the widest gaps between the noise and the users'
         levels are narrowed, all to one width. The users keep their order, and those of similar power their ratio.
         """
-        limited, over = np.minimum(snr_db, self.most_snr_db), snr_db.max(axis=1) > self.most_snr_db
-        if direction == "uplink" and over.any():
+        limited = np.minimum(snr_db, self.most_snr_db)
+        if direction == "uplink" and (over := snr_db.max(axis=1) > self.most_snr_db).any():
             order = np.argsort(snr_db[over], axis=1)
             levels = np.take_along_axis(snr_db[over], order, axis=1)
             gaps = np.diff(np.maximum(levels, 0.0), axis=1, prepend=0.0)

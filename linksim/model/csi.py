@@ -1,5 +1,6 @@
 """Channel state information (CSI): the true channel, the transmitter's estimate (CSIT) and the receivers' (CSIR)."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -149,12 +150,15 @@ class Channel:
 
     def with_frame_energies(self, fades: int) -> "Channel":
         """With each user's squared norm of H, summed over the fades of the draw's frame. All frames must be whole."""
-        by_frame = np.stack([squared_norms(h.reshape(self.draws // fades, -1)) for h in self.h], axis=1)
-        return replace(self, energies=by_frame.repeat(fades, axis=0))
+        return replace(self, energies=self.energies_by_frame(fades).repeat(fades, axis=0))
+
+    def energies_by_frame(self, fades: int) -> Real:
+        """(frame, user) as `with_frame_energies` has them."""
+        return np.concatenate([squared_norms(h.reshape(self.draws // fades, 1, -1)) for h in self.h], axis=1)
 
     def frame_energies(self) -> Real:
         """(draw, user) `energies`. Without them, each draw is taken for a frame."""
-        return self.with_frame_energies(1).frame_energies() if self.energies is None else self.energies
+        return self.energies_by_frame(1) if self.energies is None else self.energies
 
     @property
     def gains(self) -> Real:
@@ -175,8 +179,8 @@ class Channel:
         if taps:
             amplitudes = np.sqrt(gains[:: self.draws // len(taps[0])]).T[..., None, None, None, None]
             taps = tuple(map(np.multiply, taps, amplitudes))
-        in_cell = replace(self, large_scale=gains * self.gains, energies=None)
-        return replace(in_cell, h=h, error=error, rx_error=rx_error or None, taps=taps)
+        gains = gains if self.large_scale is None else gains * self.large_scale
+        return replace(self, h=h, error=error, rx_error=rx_error or None, large_scale=gains, energies=None, taps=taps)
 
 
 def _concatenated(parts: Sequence[EstimateError] | Sequence[Channel]) -> dict[str, Any]:
@@ -186,8 +190,9 @@ def _concatenated(parts: Sequence[EstimateError] | Sequence[Channel]) -> dict[st
 
 def _picked(by_user: Sequence[np.ndarray], draws: Ints, users: Ints) -> np.ndarray:
     """(draw, ...) `by_user[users[d]][draws[d]]`. Only those users need arrays of one shape."""
-    sources = np.flatnonzero(np.bincount(users))
-    return np.asarray(np.stack([by_user[user] for user in sources.tolist()])[np.searchsorted(sources, users), draws])
+    is_source = np.bincount(users, minlength=len(by_user)) > 0
+    joined = np.concatenate(list(itertools.compress(by_user, is_source)))
+    return joined.take((is_source.cumsum() - 1)[users] * len(by_user[0]) + draws, axis=0)
 
 
 def _picked_error(errors: Sequence[EstimateError], count: int, draws: Ints, users: Ints) -> EstimateError:

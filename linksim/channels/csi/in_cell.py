@@ -38,13 +38,12 @@ class CellDraws:
             )
 
         # Candidate c has the fading of the model's user c % K, in the frame's draw c // K.
-        energies = csi.tx.with_frame_energies(fades).frame_energies()[::fades]
-        energies = energies.reshape(batch.frames, -1)[:, : losses_db.shape[1]]
-        served = cell.served(energies * 10 ** (-losses_db / 10))
-        gains = self._gains(np.take_along_axis(losses_db, served, axis=1), snr)
-        frames = np.arange(batch.frames)[:, None] * cell.fadings + served // cell.users
-        draws = (frames[:, None] * fades + np.arange(fades)[:, None]).reshape(gains.shape)
-        users = np.repeat(served % cell.users, fades, axis=0)
+        energies = csi.tx.energies_by_frame(fades).reshape(batch.frames, -1)[:, : losses_db.shape[1]]
+        served = cell.served(energies * np.exp(losses_db * (-np.log(10) / 10)))  # NumPy's powers of 10 are slow
+        frames = np.arange(batch.frames)[:, None]
+        gains = self._gains(losses_db[frames, served], snr)
+        fading, users = np.divmod(served.repeat(fades, axis=0), cell.users)
+        draws = (frames * cell.fadings * fades + np.arange(fades)).reshape(-1, 1) + fading * fades
         csi = self._with_pilots(csi, drawn, snr, gains, draws, users)
         return csi.mapped(lambda view: view.gathered(draws, users).scaled(gains))
 

@@ -48,7 +48,7 @@ def encode(block: CodeBlock, bits: Ints) -> Ints:
     """(word, block.k) to (word, distinct bit)."""
     tf, _ = load()
     encoder = _encoder(block)
-    size = max(1, 8 * _CHUNK_VALUES // encoder.n_ldpc)
+    size = max(1, 16 * _CHUNK_VALUES // encoder.n_ldpc)
     sent = _in_chunks(lambda part: encoder(tf.constant(part, tf.float32)), size, bits).astype(np.uint8)
     return sent if encoder.n == block.distinct_bits else _with_later_parity(block, bits, sent)
 
