@@ -14,8 +14,8 @@ _local = threading.local()
 
 
 def padded(length: int, lanes: int = 16) -> int:
-    """A row length that leaves room for a whole vector that starts at any of the `length` entries, or after them."""
-    return (length + 2 * lanes - 1) // lanes * lanes
+    """A row length that leaves room for a whole vector starting at any of the `length` entries."""
+    return (length + 2 * lanes - 2) // lanes * lanes
 
 
 def zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> Array:

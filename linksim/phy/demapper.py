@@ -30,7 +30,7 @@ from linksim.numerics.simd.x86 import WIDE, load_two_registers
 from linksim.phy.buffers import padded, scratch
 from linksim.phy.qam import axis_bits, half_spacing
 
-_MOST_LEVELS = 32
+WEIGHTS_SHAPE = (3, 32, 16)  # of a workspace: (re/im/spare, level, lane)
 _LARGE_LLR = 15.0  # from an LLR of this size on, exp(-LLR) is lost in rounding
 _ALIGNED = 1e-6  # a partner's gain with less imaginary part than this, relatively, leaves the two axes independent
 
@@ -84,7 +84,8 @@ def _four_levels(received: Real, word: int, symbols: int, llr: Real) -> None:
     scale = half_spacing(4)
     # exp_step = exp(-last_step) is kept while the noise variance stays the same.
     last_step = exp_step = filled(load_two_registers(llr, (0, 0, 0)), -1.0)
-    for at in range(0, symbols, WIDE):
+    for start in range(0, symbols, WIDE):
+        at = min(start, llr.shape[2] - WIDE)
         precision = load_two_registers(received, (word, 2, at))
         step = precision * (8.0 * scale * scale)
         for axis in range(2):
@@ -107,7 +108,7 @@ def _four_levels(received: Real, word: int, symbols: int, llr: Real) -> None:
 @inline
 def demap_word(received: Real, word: int, symbols: int, weights: Real, llr: Real) -> None:
     levels, scale = _levels(llr.shape[1], 0), half_spacing(llr.shape[1])
-    if levels == 4:
+    if levels == 4 and llr.shape[2] >= WIDE:
         _four_levels(received, word, symbols, llr)
         return
     for at in range(0, symbols, 16):
@@ -219,13 +220,13 @@ def _joint(
                     _rotated(received, word, at, step, partner_bits[word], gray[word], weights, llr)
 
 
-def demapper_buffers(words: int, bits_per_symbol: int, symbols: int) -> tuple[Real, Real]:
-    return scratch("weights", (3, _MOST_LEVELS, 16)), scratch("llr", (words, bits_per_symbol, padded(symbols)))
+def _buffers(words: int, bits_per_symbol: int, symbols: int) -> tuple[Real, Real]:
+    return scratch("weights", WEIGHTS_SHAPE), scratch("llr", (words, bits_per_symbol, padded(symbols)))
 
 
 def demap_gaussian(received: Real, bits_per_symbol: int, symbols: int) -> Real:
     """LLRs for received = symbol + Gaussian noise. They are valid until the next call."""
-    weights, llr = demapper_buffers(len(received), bits_per_symbol, symbols)
+    weights, llr = _buffers(len(received), bits_per_symbol, symbols)
     _gaussian(received, symbols, weights, llr)
     return llr
 
@@ -238,6 +239,6 @@ def demap_joint(
     Fade f covers the symbols from edges[f] to edges[f + 1]. `gains` is (word, fade). `partner_bits` (word,) is the
     other constellation's bits per symbol, or 0 where there is none. `gray` (word,) says where it mirrors this one.
     """
-    weights, llr = demapper_buffers(len(received), bits_per_symbol, int(edges[-1]))
+    weights, llr = _buffers(len(received), bits_per_symbol, int(edges[-1]))
     _joint(received, edges, gains, partner_bits, np.zeros(len(llr), bool) if gray is None else gray, weights, llr)
     return llr

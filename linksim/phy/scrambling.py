@@ -103,7 +103,7 @@ def _scramble_symbols(
 
 @inline
 def deinterleave(plane: Real, starts: Ints, symbols: int, line: Real) -> None:
-    """From the order of the fades to that of the word: a transposition, four fades at a time. See `spare_line`."""
+    """From the order of the fades to that of the word: a transposition, four fades at a time. See `line_length`."""
     fades, last = len(starts), len(starts) - 1
     # The last fades first, since what is written past them is then covered by the first ones.
     for fade in range(last // 4 * 4, -1, -4):
@@ -140,24 +140,28 @@ def _scramble_llrs(order: Ints, signs: Real, symbols: int, line: Real, llr: Real
                 plane[at] = line[order[at]]
 
 
-def spare_line(symbols: int, fades: int = 1, rows: tuple[int, ...] = ()) -> Real:
-    """A workspace row, or several, with space for a last vector of each fade."""
-    return scratch("pattern line", (*rows, padded(symbols) + 16 * fades))
+def line_length(symbols: int, fades: int) -> int:
+    """Of a row with space for a last vector of each fade."""
+    return padded(symbols) + 16 * fades
+
+
+def _spare_line(symbols: int, fades: int = 1) -> Real:
+    return scratch("pattern line", (line_length(symbols, fades),))
 
 
 def scramble_symbols(pattern: Pattern, symbols: int, bits_per_symbol: int, out: Real, rows: Ints) -> None:
     """Scramble and interleave the planes out[rows], in place."""
     found = tables(pattern, symbols, bits_per_symbol)
-    _scramble_symbols(found.order, found.masks, bits_per_symbol, symbols, spare_line(symbols), out, rows)
+    _scramble_symbols(found.order, found.masks, bits_per_symbol, symbols, _spare_line(symbols), out, rows)
 
 
 def descramble_llrs(pattern: Pattern, symbols: int, llr: Real) -> None:
     """Deinterleave and descramble in place, in `llr` (word, bit of the symbol, padded symbol)."""
     found = tables(pattern, symbols, llr.shape[1])
-    _descramble_llrs(found.starts, found.signs, symbols, spare_line(symbols, pattern.fades), llr)
+    _descramble_llrs(found.starts, found.signs, symbols, _spare_line(symbols, pattern.fades), llr)
 
 
 def scramble_llrs(pattern: Pattern, symbols: int, llr: Real) -> None:
     """The inverse of `descramble_llrs`."""
     found = tables(pattern, symbols, llr.shape[1])
-    _scramble_llrs(found.order, found.signs, symbols, spare_line(symbols), llr)
+    _scramble_llrs(found.order, found.signs, symbols, _spare_line(symbols), llr)

@@ -50,7 +50,7 @@ class Words:
 
     def symbols(self, words: Ints, pattern: Pattern = PLAIN) -> Real:
         """The same as (word, re/im, padded symbol) with a mean power of 1."""
-        levels = zeros((len(words), 2, padded(self.code.symbols)), np.int8)
+        levels = zeros((len(words), *self.levels.shape[1:]), np.int8)
         self.write_levels(words, levels, np.arange(len(words)), pattern)
         return levels * np.float32(half_spacing(self.code.bits_per_symbol))
 

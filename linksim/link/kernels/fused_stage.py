@@ -16,12 +16,12 @@ from linksim.numerics.arrays import Ints, Real
 from linksim.numerics.jit import kernel
 from linksim.numerics.simd.clock import ticks
 from linksim.numerics.simd.vector import NO_ALLOCATION
-from linksim.phy.buffers import padded, scratch
+from linksim.phy.buffers import padded, zeros
 from linksim.phy.codec import Decoded, FastCodec
-from linksim.phy.demapper import demap_word, demapper_buffers
+from linksim.phy.demapper import WEIGHTS_SHAPE, demap_word
 from linksim.phy.ldpc.decoder import ITERATIONS, Decoder, decode_word, decoder_of
 from linksim.phy.scrambled_codec import ScrambledCodec
-from linksim.phy.scrambling import deinterleave, spare_line, tables
+from linksim.phy.scrambling import deinterleave, line_length, tables
 
 _BLOCKS = ("cancelling", "demapping", "decoding")
 
@@ -51,16 +51,16 @@ class Workspace(NamedTuple):
         watch.lap_in_shares(by_block if min(by_block.values()) > 0 else {"cancelling, demapping and decoding": 1.0})
 
 
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=128)
 def _for_one_word(codec: ScrambledCodec, thread: int) -> tuple[Any, ...]:
     """The fields of a `Workspace` up to its decoder."""
     assert isinstance(codec.inner, FastCodec)
     symbols, bits = codec.code.symbols, codec.code.bits_per_symbol
     starts, _, signs, _ = tables(codec.pattern, symbols, bits)
-    weights, llr = demapper_buffers(1, bits, symbols)
-    in_order = llr[0] if len(starts) == 1 else spare_line(symbols, len(starts), (bits,))
+    equalised, weights, llr = map(zeros, [(1, 3, padded(symbols)), WEIGHTS_SHAPE, (1, bits, padded(symbols))])
+    in_order = llr[0] if len(starts) == 1 else zeros((bits, line_length(symbols, len(starts))))
     decoder = decoder_of(codec.code.blocks[0], False, codec.inner.iterations or ITERATIONS)
-    return symbols, scratch("equalised", (1, 3, padded(symbols))), starts, signs, weights, llr, in_order, decoder
+    return symbols, equalised, starts, signs, weights, llr, in_order, decoder
 
 
 @kernel(inline="always")  # as a function of its own, it would compile the decoder once more
