@@ -65,4 +65,6 @@ def gaussian_noise(seeds: Ints, symbols: int, antennas: int) -> Complex:
     """(frame, symbol, antenna) with variance 1: the samples that `frame_noise` gives a kernel."""
     planes = zeros((len(seeds), antennas, 2, padded(symbols)))
     fill_noise(seeds, symbols, planes)
-    return (planes[:, :, 0, :symbols] + 1j * planes[:, :, 1, :symbols]).mT
+    noise = np.empty((len(seeds), antennas, symbols), np.complex64)
+    noise.real, noise.imag = planes[:, :, 0, :symbols], planes[:, :, 1, :symbols]
+    return noise.mT

@@ -1,5 +1,6 @@
 """Flat fading: Rayleigh and Rician with Kronecker correlation, and no fading at all."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import ClassVar
@@ -39,12 +40,7 @@ class Flat(Fading):
 
     def clusters_along(self, batch: UnitDraws, user: int, wavelengths: Real) -> Complex:
         """A Gaussian process with `time_correlation`. The last place is drawn given the others."""
-        between = np.vectorize(self.time_correlation)(abs(np.subtract.outer(wavelengths, wavelengths)))
-        powers, modes = np.linalg.eigh(between[:-1, :-1])
-        sizes, modes = np.sqrt(powers[powers > _ROUNDING]), modes[:, powers > _ROUNDING]
-        root = np.zeros_like(between)
-        root[:-1, :-1], root[-1, :-1] = (modes * sizes) @ modes.T, between[-1, :-1] @ (modes / sizes) @ modes.T
-        root[-1, -1] = np.sqrt(max(1 - root[-1] @ root[-1], 0.0))
+        root = _root_over_places(self, tuple(wavelengths.tolist()))
         shape = (batch.frames, len(root), self.cluster_response(1).shape[1])
         independent = self.matrices(batch.rng(user), user, math.prod(shape))
         mixed = root @ independent.reshape(*shape[:2], -1).view(float)
@@ -73,3 +69,15 @@ class Flat(Fading):
             (self.antennas[user - 1], self.user_correlation[user - 1], self.preset),
             (self.antennas.bs, self.bs_correlation, self.preset),
         )
+
+
+@functools.lru_cache(maxsize=64)
+def _root_over_places(fading: Fading, wavelengths: tuple[float, ...]) -> Real:
+    """(place, place) a square root of their correlation, in which only the last row uses the last column."""
+    between = np.vectorize(fading.time_correlation)(abs(np.subtract.outer(wavelengths, wavelengths)))
+    powers, modes = np.linalg.eigh(between[:-1, :-1])
+    sizes, modes = np.sqrt(powers[powers > _ROUNDING]), modes[:, powers > _ROUNDING]
+    root = np.zeros_like(between)
+    root[:-1, :-1], root[-1, :-1] = (modes * sizes) @ modes.T, between[-1, :-1] @ (modes / sizes) @ modes.T
+    root[-1, -1] = np.sqrt(max(1 - root[-1] @ root[-1], 0.0))
+    return root

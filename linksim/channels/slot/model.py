@@ -37,7 +37,7 @@ class Slot:
     def groups(self) -> int:
         return -(-self.grid.subcarriers // self.group)
 
-    @property
+    @cached_property
     def fade_width(self) -> int:
         """Transmitters plan on one resource element in each stretch of so many subcarriers, which is their fade."""
         common = math.gcd(self.group, self.grid.subcarriers)

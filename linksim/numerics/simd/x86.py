@@ -7,6 +7,8 @@ from llvmlite import binding, ir
 
 from linksim.numerics.simd.vector import INT32, intrinsic, loader
 
+_REGISTER_BITS = 256
+
 
 def _has(feature: str) -> bool:
     """Whether Numba compiles for this AVX feature: by $NUMBA_CPU_FEATURES, else by $NUMBA_ENABLE_AVX and the CPU."""
@@ -16,24 +18,25 @@ def _has(feature: str) -> bool:
     return bool(config.ENABLE_AVX and binding.get_host_cpu_features().get(feature))
 
 
-REGISTER_BYTES = 64 if _has("avx512bw") else 32
-# In one register, each step of a long formula waits for the last. More than two would not leave enough registers.
-WIDE = 2 * REGISTER_BYTES // 4  # the lanes of two registers of float32
-load_register, load_two_registers = loader(size_bytes=REGISTER_BYTES), loader(size_bytes=2 * REGISTER_BYTES)
+# In one register, each step of a long formula waits for the last. In more than two, its values no longer fit.
+WIDE = 32 if _has("avx512bw") else 16  # the lanes of two registers of float32
+load_two_registers = loader(size_bytes=4 * WIDE)
 
 
-def _by_register(builder: Any, name: str, a: Any, b: Any, register_bits: int = 256) -> Any:
-    """Apply the intrinsic `name` to each register of two vectors."""
+def _by_register(builder: Any, name: str, a: Any, b: Any) -> Any:
+    """Apply the intrinsic `name` to each 256-bit register of two vectors, which fill one or two."""
 
     def pick(first: Any, second: Any, lanes: range) -> Any:
         return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(INT32, len(lanes)), [*lanes]))
 
-    count = a.type.count
-    if count * a.type.element.width == register_bits:
-        return builder.call(builder.module.declare_intrinsic(name, fnty=ir.FunctionType(a.type, [a.type] * 2)), [a, b])
-    halves = range(count // 2), range(count // 2, count)
-    low, high = (_by_register(builder, name, pick(a, a, half), pick(b, b, half), register_bits) for half in halves)
-    return pick(low, high, range(count))
+    count, width = a.type.count, _REGISTER_BITS // a.type.element.width
+    kind = ir.VectorType(a.type.element, width)
+    function = builder.module.declare_intrinsic(name, fnty=ir.FunctionType(kind, [kind, kind]))
+    parts = [
+        builder.call(function, [pick(vector, vector, range(start, start + width)) for vector in (a, b)])
+        for start in range(0, count, width)
+    ]
+    return pick(parts[0], parts[-1], range(count))
 
 
 @intrinsic
@@ -57,9 +60,10 @@ def product_over_512(_: Any, a: Any, b: Any) -> Any:
         def constant(value: int) -> Any:
             return ir.Constant(args[0].type, [value] * a.lanes)
 
-        factors = builder.shl(args[0], constant(6)), args[1]
-        if _has("avx512bw"):
-            return _by_register(builder, "llvm.x86.avx512.pmul.hr.sw.512", *factors, register_bits=512)
+        factors, kind = [builder.shl(args[0], constant(6)), args[1]], args[0].type
+        if _has("avx512bw") and 16 * a.lanes > _REGISTER_BITS:
+            name, function_type = "llvm.x86.avx512.pmul.hr.sw.512", ir.FunctionType(kind, [kind, kind])
+            return builder.call(builder.module.declare_intrinsic(name, fnty=function_type), factors)
         if _has("avx2"):
             return _by_register(builder, "llvm.x86.avx2.pmul.hr.sw", *factors)
         return builder.ashr(builder.add(builder.mul(*args), constant(256)), constant(9))

@@ -1,10 +1,7 @@
 """How the decoders keep a word's LLRs, log P(0) / P(1), with a layer's Z checks in the vector lanes.
 
-A column is stored rotated as the last layer left it, and followed by a copy of its start. So a cyclic shift is one
-unaligned load. An LLR of zero counts as a one, as in Sionna.
-
-A layer is updated in parts of two registers, since each step in one would wait for the last. It writes a column
-to another place than it reads it from, so the parts are independent.
+A column is stored rotated as the last layer left it, followed by a copy of its first vector. So every store is
+aligned, and a cyclic shift is one unaligned load. An LLR of zero counts as a one, as in Sionna.
 """
 
 from typing import NamedTuple
@@ -24,7 +21,6 @@ from linksim.numerics.simd.vector import (
     saturated_difference,
     store,
 )
-from linksim.numerics.simd.x86 import REGISTER_BYTES
 from linksim.phy.buffers import padded, zeros
 from linksim.phy.code import CodeBlock
 from linksim.phy.ldpc.graph import graph
@@ -33,69 +29,60 @@ WATCHED_LAYERS = 2
 
 
 class Columns(NamedTuple):
-    """One thread's memory for one decoder, and the places in `nodes` at which each edge reads and writes."""
+    """One thread's memory for one decoder, and the offsets at which each edge reads it."""
 
     z: int
-    lanes: int  # of a vector
-    part_lanes: int
-    whole_parts: int  # a last part may have only one register
+    lanes: int
+    column_length: int
     first_layer: int  # of the first iteration. A layer with two punctured bits sends only zeros at first
     layer_starts: Ints  # (layer + 1,) into the edges
-    reads: Ints  # (first iteration / later ones, part, edge)
-    check_reads: Ints  # (vector, edge) between iterations
-    writes: Ints  # (edge,)
-    ends: Ints  # (2, column) where it starts before the first iteration, and after each
+    offsets: Ints  # (3, vector, edge) where an edge reads: first iteration, later ones, between iterations
+    homes: Ints  # (edge,) where its column starts
     unrotate: Ints  # (column, vector) where to read a column in natural order between iterations
     used: Ints  # (vector * lane,) -1 in the first Z lanes, else 0
-    nodes: Ints
-    messages: Ints  # (part, edge, lane of the part)
-    kept: Ints  # (column, vector * lane) a copy of the columns, to see how far an iteration moves them
-
-
-def _places(columns: Ints) -> Ints:
-    """(edge,) a number for where it writes: not that of its column's edge before it, or of the last for the first."""
-    same = columns[:, None] == columns
-    earlier, degree = np.tril(same, -1).sum(axis=1), same.sum(axis=1)
-    side = np.where((earlier == degree - 1) & (earlier > 0), 2 - earlier % 2, earlier % 2)
-    return np.unique(3 * columns + side, return_inverse=True)[1]
+    nodes: Ints  # (column * column_length,)
+    messages: Ints  # (vector, edge, lane)
+    kept: Ints  # a copy of the nodes, to see how far an iteration moves them
+    checks: Ints  # (vector, 4, lane) the current layer's check-node results
 
 
 def columns_of(block: CodeBlock, dtype: DTypeLike) -> Columns:
     shifts, z, lanes = graph(block).shifts, block.lifting, VECTOR_BYTES // np.dtype(dtype).itemsize
     rows, columns = np.nonzero(shifts >= 0)
-    register = REGISTER_BYTES // np.dtype(dtype).itemsize
-    starts, part_starts = np.arange(0, z, lanes), np.arange(0, z, 2 * register)
-    width = 2 * register if z > register else register
-    length = padded(z + 1, lanes) + max(width - lanes, 0)
-    edge_shifts, writes = shifts[rows, columns], _places(columns) * length
+    edge_shifts = shifts[rows, columns]
     first_layer = int(block.k >= 2 * z)  # or else filler bits reach into the punctured columns
-    rotation, place = np.zeros((2, shifts.shape[1]), dtype=int)
-    reads = np.zeros((2, len(part_starts), len(rows)), dtype=np.int32)
-    place[columns] = writes
-    place[columns[rows < first_layer]] = writes[rows < first_layer]
-    first_places = place.copy()
+    rotation = np.zeros(shifts.shape[1], dtype=int)
+    turns = np.zeros((3, len(rows)), dtype=int)
     for iteration in (0, 1):
         for edge, (column, shift) in enumerate(zip(columns, edge_shifts, strict=True)):
             if iteration or rows[edge] >= first_layer:
-                reads[iteration, :, edge] = place[column] + (part_starts + shift - rotation[column]) % z
-                rotation[column], place[column] = shift, writes[edge]
+                turns[iteration, edge], rotation[column] = shift - rotation[column], shift
+    turns[2] = edge_shifts - rotation[columns]
+    length, starts = padded(z + 1, lanes), np.arange(0, z, lanes)
     return Columns(
         z,
         lanes,
-        width,
-        -(-z // register) // 2,
+        length,
         first_layer,
         np.searchsorted(rows, np.arange(len(shifts) + 1)),
-        reads,
-        (place[columns] + (starts[:, None] + edge_shifts - rotation[columns]) % z).astype(np.int32),
-        writes.astype(np.int32),
-        np.array([first_places, place], np.int32),
-        (place[:, None] + (starts - rotation[:, None]) % z).astype(np.int32),
+        (columns * length + (turns[:, None] + starts[:, None]) % z).astype(np.int32),
+        (columns * length).astype(np.int32),
+        (np.arange(len(rotation))[:, None] * length + (starts - rotation[:, None]) % z).astype(np.int32),
         -(np.arange(len(starts) * lanes) < z).astype(dtype),
-        zeros((writes.max() + length,), dtype),
-        zeros((len(part_starts), len(rows), width), dtype),
-        zeros((len(place), len(starts) * lanes), dtype),
+        zeros((len(rotation) * length,), dtype),
+        zeros((len(starts), len(rows), lanes), dtype),
+        zeros((len(rotation) * length,), dtype),
+        zeros((len(starts), 4, lanes), dtype),
     )
+
+
+@inline
+def begin(plan: Columns) -> None:
+    """Clear the messages of what the first iteration leaves out."""
+    for vector in range(len(plan.messages)):
+        for edge in range(plan.layer_starts[plan.first_layer]):
+            keep_rolled()
+            store(plan.messages, (vector, edge, 0), filled(load(plan.nodes, 0), 0))
 
 
 @inline
@@ -103,7 +90,7 @@ def _unmet_checks(plan: Columns, layer: int, vector: int) -> int:
     parity = filled(load(plan.nodes, 0), 0)
     for edge in range(plan.layer_starts[layer], plan.layer_starts[layer + 1]):
         keep_rolled()
-        parity ^= saturated_difference(load(plan.nodes, plan.check_reads[vector, np.uintp(edge)]), 1)
+        parity ^= saturated_difference(load(plan.nodes, plan.offsets[2, vector, np.uintp(edge)]), 1)
     return count_lanes((parity & load(plan.used, vector * plan.lanes)) < 0)
 
 
@@ -112,7 +99,7 @@ def unmet_share(plan: Columns) -> float:
     """Of the checks in the first WATCHED_LAYERS."""
     unmet = 0
     for layer in range(WATCHED_LAYERS):
-        for vector in range(len(plan.check_reads)):
+        for vector in range(len(plan.messages)):
             unmet += _unmet_checks(plan, layer, vector)
     return unmet / (WATCHED_LAYERS * plan.z)
 
@@ -120,7 +107,7 @@ def unmet_share(plan: Columns) -> float:
 @inline
 def meets_checks(plan: Columns, first_layer: int) -> bool:
     for layer in range(first_layer, len(plan.layer_starts) - 1):
-        for vector in range(len(plan.check_reads)):
+        for vector in range(len(plan.messages)):
             if _unmet_checks(plan, layer, vector):
                 return False
     return True

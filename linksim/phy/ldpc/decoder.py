@@ -38,8 +38,7 @@ class Decoder(NamedTuple):
 @functools.lru_cache(maxsize=128)
 def _decoder(block: CodeBlock, soft: bool, iterations: int, thread: int) -> Decoder:
     code, z = graph(block), block.lifting
-    quick, full = columns_of(block, np.int8), columns_of(block, np.int16)
-    line = (padded(code.shifts.shape[1] * z, 128),)
+    quick, full, line = columns_of(block, np.int8), columns_of(block, np.int16), (padded(code.shifts.shape[1] * z, 64),)
     # Min-sum's posteriors are too coarse for soft cancellation, and a short code has no use for more lanes.
     quick_iterations = 0 if soft or z <= full.lanes else iterations // 2
     return Decoder(

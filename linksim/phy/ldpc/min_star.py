@@ -28,8 +28,8 @@ from linksim.numerics.simd.vector import (
     store,
     where,
 )
-from linksim.numerics.simd.x86 import load_register, load_two_registers, product_over_512, signed_as
-from linksim.phy.ldpc.columns import Columns, meets_checks, unmet_share
+from linksim.numerics.simd.x86 import product_over_512, signed_as
+from linksim.phy.ldpc.columns import Columns, begin, meets_checks, unmet_share
 from linksim.phy.ldpc.graph import CORE_ROWS
 
 _LANES = 32
@@ -69,58 +69,107 @@ def _load_channel(llr: Real, signs: Real, runs: Ints, fillers: tuple[int, int], 
 def _quantise(plan: Columns, line: Real) -> None:
     z, nodes = plan.z, plan.nodes
     for column in range(len(plan.unrotate)):
-        home = plan.ends[0, column]
+        home = column * plan.column_length
         for at in range(0, z, _LANES):
             clipped = minimum(maximum(load32(line, column * z + at), -_LLR_MAX), _LLR_MAX)
             store(nodes, home + at, convert(nearest(clipped * _ONE), np.int16))
-        first, second = load32(nodes, home), load32(nodes, home + _LANES)
-        store(nodes, home + z, first)
-        if plan.part_lanes > _LANES:
-            store(nodes, home + z + _LANES, second)
+        store(nodes, home + z, load32(nodes, home))
+
+
+_CheckState = tuple[
+    Vec, Vec, Vec
+]  # the product of the signs, the least size, and the raised box-plus of the other sizes
 
 
 @inline
-def _variable_message(plan: Columns, like: Vec, reads: Ints, part: int, edge: int) -> Vec:
+def _variable_message(plan: Columns, like: Vec, later: int, vector: int, edge: int) -> Vec:
     """The variable-to-check message: the LLR without the check's last message, which it overwrites."""
-    incoming = load_like(like, plan.nodes, reads[np.uintp(edge)]) - load_like(like, plan.messages, (part, edge, 0))
-    store(plan.messages, (part, edge, 0), incoming)
+    place = (0, 0, (vector * len(plan.homes) + edge) * _LANES)
+    incoming = load_like(like, plan.nodes, plan.offsets[np.uintp(later), np.uintp(vector), np.uintp(edge)])
+    if later:
+        incoming -= load_like(like, plan.messages, place)
+    store(plan.messages, place, incoming)
     return incoming
 
 
 @inline
-def _update(plan: Columns, like: Vec, later: int, part: int, first: int, end: int) -> None:
-    """One part of a layer, which has the edges from `first` to `end`, in as many lanes as `like` has."""
-    reads = plan.reads[np.uintp(later), np.uintp(part)]
-    a, b = _variable_message(plan, like, reads, part, first), _variable_message(plan, like, reads, part, first + 1)
-    signs, least, others = a ^ b, minimum(absolute(a), absolute(b)), maximum(absolute(a), absolute(b)) + _KNEE
+def _first_two(plan: Columns, like: Vec, later: int, vector: int, first: int) -> _CheckState:
+    a, b = _variable_message(plan, like, later, vector, first), _variable_message(plan, like, later, vector, first + 1)
+    return a ^ b, minimum(absolute(a), absolute(b)), maximum(absolute(a), absolute(b)) + _KNEE
+
+
+@inline
+def _add_input(state: _CheckState, incoming: Vec) -> _CheckState:
+    (signs, least, others), size = state, absolute(incoming)
+    return signs ^ incoming, minimum(size, least), _box_plus(others, maximum(size, least))
+
+
+@inline
+def _store_checks(checks: Ints, vector: int, state: _CheckState) -> None:
+    least, others = state[1], minimum(state[2], _LLR_MAX * _ONE + _KNEE)
+    signs = (state[0] >> 15) ^ 0x7FFF  # the sign alone, in a number that no LLR equals
+    for index, found in enumerate((signs, least, others - _KNEE, _box_plus(others, least) - _KNEE)):
+        store(checks, (0, 0, (4 * vector + index) * _LANES), found)
+
+
+@inline
+def _update_checks(plan: Columns, like: Vec, later: int, vector: int, first: int, end: int) -> None:
+    """The check-node update of one vector's lanes, over the edges from `first` to `end`."""
+    state = _first_two(plan, like, later, vector, first)
     for edge in range(first + 2, end):
         keep_rolled()
-        incoming = _variable_message(plan, like, reads, part, edge)
-        size = absolute(incoming)
-        signs, least, others = signs ^ incoming, minimum(size, least), _box_plus(others, maximum(size, least))
-    others = minimum(others, _LLR_MAX * _ONE + _KNEE)
-    others, of_all = others - _KNEE, _box_plus(others, least) - _KNEE
-    signs = (signs >> 15) ^ 0x7FFF  # the sign alone, in a number that no LLR equals
+        state = _add_input(state, _variable_message(plan, like, later, vector, edge))
+    _store_checks(plan.checks, vector, state)
+
+
+@inline
+def _update_checks_twice(plan: Columns, like: Vec, later: int, vector: int, first: int, end: int) -> None:
+    """The same for this vector and the next, so that one's box-plus runs while the other's waits."""
+    one, two = _first_two(plan, like, later, vector, first), _first_two(plan, like, later, vector + 1, first)
+    for edge in range(first + 2, end):
+        keep_rolled()
+        one = _add_input(one, _variable_message(plan, like, later, vector, edge))
+        two = _add_input(two, _variable_message(plan, like, later, vector + 1, edge))
+    _store_checks(plan.checks, vector, one)
+    _store_checks(plan.checks, vector + 1, two)
+
+
+@inline
+def _update_variables(plan: Columns, like: Vec, vector: int, first: int, end: int) -> None:
+    nodes, messages, checks, row, at = plan.nodes, plan.messages, plan.checks, vector * len(plan.homes), vector * _LANES
+    signs, least = load_like(like, checks, (0, 0, 4 * at)), load_like(like, checks, (0, 0, 4 * at + _LANES))
+    others = load_like(like, checks, (0, 0, 4 * at + 2 * _LANES))
+    of_all = load_like(like, checks, (0, 0, 4 * at + 3 * _LANES))
     for edge in range(first, end):
         keep_rolled()
-        incoming, home = load_like(like, plan.messages, (part, edge, 0)), plan.writes[np.uintp(edge)]
-        outgoing = signed_as(where(absolute(incoming) == least, others, of_all), signs ^ incoming)
-        store(plan.messages, (part, edge, 0), outgoing)
-        store(plan.nodes, home + part * plan.part_lanes, incoming + outgoing)
-        if part == 0:
-            store(plan.nodes, home + plan.z, incoming + outgoing)
+        place, home = (0, 0, (row + edge) * _LANES), plan.homes[np.uintp(edge)]
+        incoming = load_like(like, messages, place)
+        size = where(absolute(incoming) == least, others, of_all)
+        outgoing = signed_as(size, signs ^ incoming)
+        store(messages, place, outgoing)
+        store(nodes, home + at, incoming + outgoing)
+        if vector == 0:
+            store(nodes, home + plan.z, incoming + outgoing)
 
 
 @inline
 def _iterate(plan: Columns, later: int) -> None:
-    """One pass over all layers. `later` is 0 in the first iteration."""
+    """One pass over all layers. `later` is 0 in the first iteration, which has no earlier messages to subtract."""
+    vectors, whole, half = plan.offsets.shape[1], load32(plan.nodes, 0), load16(plan.nodes, 0)
+    wide = (plan.z + _LANES // 2 - 1) // _LANES  # half a vector may suffice for the last checks
     for layer in range(0 if later else plan.first_layer, len(plan.layer_starts) - 1):
         first, end = plan.layer_starts[layer], plan.layer_starts[layer + 1]
-        # The last part first: what it writes past the column's end is then covered by the copy of the first.
-        if plan.whole_parts < len(plan.messages):
-            _update(plan, load_register(plan.nodes, 0), later, plan.whole_parts, first, end)
-        for part in range(plan.whole_parts - 1, -1, -1):
-            _update(plan, load_two_registers(plan.nodes, 0), later, part, first, end)
+        for vector in range(0, vectors - 1, 2):
+            _update_checks_twice(plan, whole, later, vector, first, end)
+        if vectors % 2 and wide == vectors:
+            _update_checks(plan, whole, later, vectors - 1, first, end)
+        elif vectors % 2:
+            _update_checks(plan, half, later, wide, first, end)
+        # Last vector first: what it writes past the column's end is then covered by the copy of the first.
+        if wide < vectors:
+            _update_variables(plan, half, wide, first, end)
+        for vector in range(wide - 1, -1, -1):
+            _update_variables(plan, whole, vector, first, end)
 
 
 @inline
@@ -143,8 +192,9 @@ def _movement(plan: Columns, columns: int) -> float:
     for column in range(columns):
         for at in range(0, plan.z, _LANES):
             keep_rolled()
-            now, before = load32(plan.nodes, plan.ends[1, column] + at), load32(plan.kept, (column, at))
-            store(plan.kept, (column, at), now)
+            place = column * plan.column_length + at
+            now, before = load32(plan.nodes, place), load32(plan.kept, place)
+            store(plan.kept, place, now)
             change = maximum(saturated_difference(now, before), saturated_difference(before, now))
             total = saturated_sum(total, change & load32(plan.used, at))
     return lane_sum(convert(total, np.float32)) / (columns * plan.z * _ONE)
@@ -163,9 +213,12 @@ def decode(plan: Columns, llr: Real, signs: Real, runs: Ints, fillers: tuple[int
     """The iterations that it took. A word that is stuck ends early, and its further iterations count as done."""
     _load_channel(llr, signs, runs, fillers, line)
     _quantise(plan, line)
-    plan.messages[:] = 0
+    begin(plan)
     for iteration in range(1, most + 1):
-        _iterate(plan, min(iteration - 1, 1))
+        if iteration > 1:  # two calls with a constant, so that each is compiled without the other's branch
+            _iterate(plan, 1)
+        else:
+            _iterate(plan, 0)
         if meets_checks(plan, 0):
             return iteration
         movement = _movement(plan, fillers[1] // plan.z + CORE_ROWS)

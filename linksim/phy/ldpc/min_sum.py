@@ -28,8 +28,8 @@ from linksim.numerics.simd.vector import (
     view,
     where,
 )
-from linksim.numerics.simd.x86 import load_register, load_two_registers, signed_as
-from linksim.phy.ldpc.columns import WATCHED_LAYERS, Columns, meets_checks, unmet_share
+from linksim.numerics.simd.x86 import signed_as
+from linksim.phy.ldpc.columns import WATCHED_LAYERS, Columns, begin, meets_checks, unmet_share
 
 _LANES = 64
 _ONE = 4  # an LLR of 1
@@ -59,58 +59,51 @@ def _load_channel(plan: Columns, llr: Real, signs: Real, runs: Ints, fillers: tu
             _add(line, node + at, load16(llr, (bit, symbol + at)) * load16(signs, (bit, symbol + at)), length - at)
     line[fillers[0] : fillers[1]] = 127
     for column in range(len(plan.unrotate)):
-        home = plan.ends[0, column]
+        home = column * plan.column_length
         for at in range(0, plan.z, _LANES):
             store(plan.nodes, home + at, load(line, column * plan.z + at))
-        for at in range(0, plan.messages.shape[2], _LANES):
-            store(plan.nodes, home + plan.z + at, load(line, column * plan.z + at))
-    for part in range(len(plan.messages)):  # which the first iteration leaves out
-        for at in range(0, plan.layer_starts[plan.first_layer] * plan.messages.shape[2], _LANES):
-            keep_rolled()
-            store(plan.messages, (part, 0, at), filled(load(line, 0), 0))
-
-
-@inline
-def _update(plan: Columns, like: Vec, later: int, part: int, first: int, end: int) -> None:
-    """One part of a layer, which has the edges from `first` to `end`, in as many lanes as `like` has."""
-    nodes, messages, reads = plan.nodes, plan.messages, plan.reads[np.uintp(later), np.uintp(part)]
-    signs = filled(like, 0)
-    least = second = filled(view(like, np.uint8), _MESSAGE_MAX + _OFFSET)
-    for edge in range(first, end):
-        keep_rolled()
-        incoming = load_like(like, nodes, reads[np.uintp(edge)])
-        if later:
-            incoming = saturated_difference(incoming, load_like(like, messages, (part, edge, 0)))
-        store(messages, (part, edge, 0), incoming)
-        size = view(absolute(incoming), np.uint8)
-        signs, least, second = signs ^ incoming, minimum(size, least), minimum(second, maximum(size, least))
-    others, of_all = view(excess(second, _OFFSET), np.int8), view(excess(least, _OFFSET), np.int8)
-    for edge in range(first, end):
-        keep_rolled()
-        incoming, home = load_like(like, messages, (part, edge, 0)), plan.writes[np.uintp(edge)]
-        chosen = where(absolute(incoming) == view(least, np.int8), others, of_all)
-        outgoing = signed_as(chosen, (signs ^ incoming) | 1)
-        store(messages, (part, edge, 0), outgoing)
-        store(nodes, home + part * plan.part_lanes, saturated_sum(incoming, outgoing))
-        if part == 0:
-            store(nodes, home + plan.z, saturated_sum(incoming, outgoing))
+        store(plan.nodes, home + plan.z, load(line, column * plan.z))
 
 
 @inline
 def _iterate(plan: Columns, later: int) -> None:
+    nodes, messages, checks, vectors = plan.nodes, plan.messages, plan.checks, plan.offsets.shape[1]
     for layer in range(0 if later else plan.first_layer, len(plan.layer_starts) - 1):
         first, end = plan.layer_starts[layer], plan.layer_starts[layer + 1]
-        # The last part first: what it writes past the column's end is then covered by the copy of the first.
-        if plan.whole_parts < len(plan.messages):
-            _update(plan, load_register(plan.nodes, 0), later, plan.whole_parts, first, end)
-        for part in range(plan.whole_parts - 1, -1, -1):
-            _update(plan, load_two_registers(plan.nodes, 0), later, part, first, end)
+        for vector in range(vectors):
+            signs = filled(load(nodes, 0), 0)
+            least = second = filled(view(signs, np.uint8), _MESSAGE_MAX + _OFFSET)
+            for edge in range(first, end):
+                keep_rolled()
+                incoming = load(nodes, plan.offsets[np.uintp(later), np.uintp(vector), np.uintp(edge)])
+                if later:
+                    incoming = saturated_difference(incoming, load(messages, (vector, edge, 0)))
+                store(messages, (vector, edge, 0), incoming)
+                size = view(absolute(incoming), np.uint8)
+                signs, least, second = signs ^ incoming, minimum(size, least), minimum(second, maximum(size, least))
+            store(checks, (vector, 0, 0), signs)
+            store(checks, (vector, 1, 0), view(least, np.int8))
+            store(checks, (vector, 2, 0), view(excess(second, _OFFSET), np.int8))
+            store(checks, (vector, 3, 0), view(excess(least, _OFFSET), np.int8))
+        for vector in range(vectors - 1, -1, -1):
+            signs, weakest = load(checks, (vector, 0, 0)), load(checks, (vector, 1, 0))
+            others, of_all = load(checks, (vector, 2, 0)), load(checks, (vector, 3, 0))
+            for edge in range(first, end):
+                keep_rolled()
+                incoming, home = load(messages, (vector, edge, 0)), plan.homes[np.uintp(edge)]
+                chosen = where(absolute(incoming) == weakest, others, of_all)
+                outgoing = signed_as(chosen, (signs ^ incoming) | 1)
+                store(messages, (vector, edge, 0), outgoing)
+                store(nodes, home + vector * _LANES, saturated_sum(incoming, outgoing))
+                if vector == 0:
+                    store(nodes, home + plan.z, saturated_sum(incoming, outgoing))
 
 
 @inline
 def attempt(plan: Columns, llr: Real, signs: Real, runs: Ints, fillers: tuple[int, int], line: Ints, most: int) -> int:
     """The iterations after which the word met all checks, or 0."""
     _load_channel(plan, llr, signs, runs, fillers, line)
+    begin(plan)
     for iteration in range(1, most + 1):
         if iteration > 1:  # two calls with a constant, so that each is compiled without the other's branch
             _iterate(plan, 1)
