@@ -51,7 +51,7 @@ def decoder_of(block: CodeBlock, soft: bool, iterations: int) -> Decoder:
     return _decoder(block, bool(soft), int(iterations), threading.get_ident())
 
 
-@kernel(**NO_ALLOCATION)
+@kernel(forceinline=True, **NO_ALLOCATION)  # a call for each word would copy some 200 arguments
 def decode_word(decoder: Decoder, llr: Real, signs: Real, bits: Ints) -> int:
     """Write a word's `bits` (k,), and return the iterations that it took.
 
